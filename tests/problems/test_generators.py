@@ -8,7 +8,7 @@ from scipy.special import roots_laguerre
 
 from krylovreg import problems
 
-PLAIN = "baart foxgood heat phillips shaw spikes wing moler lotkin prolate".split()
+PLAIN = ["baart", "foxgood", "heat", "phillips", "shaw", "spikes", "wing", "moler", "lotkin", "prolate"]
 GENERATORS = {
     **{name: getattr(problems, name) for name in PLAIN},
     "hilb": problems.hilbert,

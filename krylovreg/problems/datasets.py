@@ -1,0 +1,185 @@
+"""Outside data sets: where they live, and how to find them. None is part of the package.
+
+A file is looked for in the folder KRYLOVREG_DATA, then in the cache, and is then downloaded.
+KRYLOVREG_CACHE moves the cache, and KRYLOVREG_OFFLINE=1 forbids downloads.
+"""
+
+import contextlib
+import hashlib
+import os
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import numpy as np
+import scipy.io
+import scipy.sparse
+from numpy.typing import NDArray
+
+PATIENCE = 5.0  # seconds to wait for a server
+RETRY_AFTER = 900.0  # seconds for which a silent server is left alone; longer than one build
+
+
+class DataUnavailable(OSError):
+    """A file is not on this machine, and cannot be downloaded now."""
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """Files that are used together. Each is downloaded from `url` followed by its name."""
+
+    title: str
+    url: str
+    checksums: dict[str, str]  # SHA-256, by the path below KRYLOVREG_DATA
+
+
+DATA_SETS = {
+    "hb": DataSet(
+        title="the Harwell–Boeing least-squares matrices",
+        url="https://raw.githubusercontent.com/scikit-sparse/scikit-sparse/"
+        "14fd45a8078a5b3b7eb2e817c07852dada809882/tests/test_data/",
+        checksums={
+            "hb/illc1033.mtx.gz": "198613a53f044d83c996b5d81d12ad8aa7625e6e6e58d96c42d25a533bf48e61",  # noqa: E501
+            "hb/illc1033_rhs1.mtx.gz": "2dc10862b43fece1e6b05e57a3f69765f4a11d281da262e72db11f4789f29669",  # noqa: E501
+            "hb/illc1850.mtx.gz": "c05ad6c2fbbc5e4307d2ae4cdd94131a7e4f4689389117cf3c70571228b91ea3",  # noqa: E501
+            "hb/illc1850_rhs1.mtx.gz": "4807ab0f4f5f0f254feaf227f63c80574b7713f2f68cde092338b6114911054d",  # noqa: E501
+            "hb/well1033.mtx.gz": "5489ac8433eb94f98e9f452c0501eb62df545070749e45636cdaf701df5f3444",  # noqa: E501
+            "hb/well1033_rhs1.mtx.gz": "53ef7635b9223be738d1aeddfc7791a5e4732fba14972ca93a4f74a7c8e73f2f",  # noqa: E501
+            "hb/well1850.mtx.gz": "8eb8f4a19e82c60f03b487411f566aeeb2772a57bdc7d45c53ce5ba62b3f1221",  # noqa: E501
+            "hb/well1850_rhs1.mtx.gz": "96ca30fdabd5e40d348f580962d0ede6f2758e8088cf03819cb64f4efc774624",  # noqa: E501
+        },
+    ),
+}
+
+
+def fetch(relative_path: str) -> Path:
+    """Return the path of a verified copy of a file such as "hb/well1033.mtx.gz".
+
+    Raises
+    ------
+    DataUnavailable
+        If there is no copy and none can be downloaded.
+    ValueError
+        If the file is unknown, or KRYLOVREG_DATA holds another file under its name.
+    """
+    data_set = next((d for d in DATA_SETS.values() if relative_path in d.checksums), None)
+    if data_set is None:
+        raise ValueError(f"relative_path {relative_path!r} is in none of {list(DATA_SETS)}.")
+    checksum = data_set.checksums[relative_path]
+
+    folder = os.environ.get("KRYLOVREG_DATA")
+    if folder and (path := Path(folder).expanduser() / relative_path).is_file():
+        if _sha256(path) != checksum:
+            raise ValueError(
+                f"{path} is not the original: its SHA-256 checksum is {_sha256(path)}, not "
+                f"{checksum}. Replace it, or take it out of KRYLOVREG_DATA."
+            )
+        return path
+
+    try:
+        path = _cache() / relative_path
+        if not (path.is_file() and _sha256(path) == checksum):
+            _download(data_set.url + path.name, checksum, path)
+    except (OSError, ValueError, ImportError) as error:  # ValueError: a download's checksum
+        raise DataUnavailable(
+            f"{relative_path} is neither in KRYLOVREG_DATA nor in the cache, and was not "
+            f"downloaded: {error}\n{_instructions(data_set)}"
+        ) from error
+    return path
+
+
+def available(group: str) -> bool:
+    """Say whether every file of a data set is at hand, after downloading what is missing."""
+    try:
+        for relative_path in _data_set(group).checksums:
+            fetch(relative_path)
+    except DataUnavailable:
+        return False
+    return True
+
+
+def how_to_get(group: str) -> str:
+    """Tell a reader, in Markdown, how to get a data set."""
+    return _instructions(_data_set(group))
+
+
+def harwell_boeing(name: str) -> tuple[scipy.sparse.csr_matrix, NDArray]:
+    """Return Saunders's surveying matrix `name` and its own right-hand side."""
+    names = ("well1033", "well1850", "illc1033", "illc1850")
+    if name not in names:
+        raise ValueError(f"name must be one of {', '.join(names)}, but is {name!r}.")
+    A, b = (scipy.io.mmread(fetch(f"hb/{name}{part}.mtx.gz")) for part in ("", "_rhs1"))
+    return scipy.sparse.csr_matrix(A), np.ravel(b)
+
+
+def _data_set(group: str) -> DataSet:
+    if group not in DATA_SETS:
+        raise ValueError(f"group must be one of {', '.join(DATA_SETS)}, but is {group!r}.")
+    return DATA_SETS[group]
+
+
+def _instructions(data_set: DataSet) -> str:
+    files = ", ".join(f"`{path}`" for path in data_set.checksums)
+    first = data_set.url + Path(next(iter(data_set.checksums))).name
+    return (
+        f"Run again with a network connection to download {data_set.title}. Or get the files "
+        f"yourself ([the first is here]({first})) and set `KRYLOVREG_DATA` to a folder that "
+        f"holds {files}."
+    )
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _cache() -> Path:
+    if folder := os.environ.get("KRYLOVREG_CACHE"):
+        return Path(folder).expanduser()
+    import pooch
+
+    return Path(pooch.os_cache("krylovreg"))
+
+
+def _download(url: str, checksum: str, path: Path) -> None:
+    if os.environ.get("KRYLOVREG_OFFLINE", "") not in ("", "0"):
+        raise DataUnavailable("KRYLOVREG_OFFLINE is set.")
+    import pooch
+    import requests
+
+    # Each notebook of a build is a process of its own, so a failure is remembered on disk.
+    host = urlsplit(url).hostname
+    marker = _cache() / f"unreachable-{host}"
+    if marker.exists() and abs(time.time() - marker.stat().st_mtime) < RETRY_AFTER:
+        raise DataUnavailable(f"{host} failed a moment ago. To try again now, delete {marker}")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        if not _answers(url):
+            raise requests.ConnectionError(f"{host} does not answer.")
+        downloader = pooch.HTTPDownloader(timeout=PATIENCE)
+        pooch.retrieve(url, f"sha256:{checksum}", path.name, path.parent, downloader=downloader)
+    except (requests.ConnectionError, requests.Timeout):
+        marker.touch()
+        raise
+
+
+def _answers(url: str) -> bool:
+    """Say whether the server answers in time.
+
+    A socket's timeout does not cover the look-up of the name, and starts anew for each address of
+    the host. Waiting for a thread puts one limit on all of it.
+    """
+    import requests
+
+    replies = []
+
+    def ask() -> None:
+        with contextlib.suppress(OSError):
+            replies.append(requests.head(url, timeout=PATIENCE))
+
+    thread = threading.Thread(target=ask, daemon=True)
+    thread.start()
+    thread.join(PATIENCE)
+    return bool(replies)
