@@ -1,0 +1,40 @@
+title: krylovreg
+author: The krylovreg developers
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", "**/.*", _build]
+
+# `krylovreg book` has run the notebooks with papermill before Sphinx sees them.
+execute:
+  execute_notebooks: "off"
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, deflist, dollarmath]
+
+bibtex_bibfiles: [book/references.bib]
+
+# The default is Jupyter Book's own repository. Give yours to add launch buttons.
+repository:
+  url: ""
+  branch: main
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+    - krylovreg.companion.extension
+  config:
+    autodoc_member_order: bysource
+    autodoc_preserve_defaults: true
+    autodoc_typehints: none
+    bibtex_default_style: plain
+    bibtex_reference_style: author_year
+    default_role: literal
+    html_static_path: [book/_static]
+    myst_heading_anchors: 6
+    napoleon_use_ivar: true
+    napoleon_use_rtype: false
+    nb_merge_streams: true
+    nb_render_markdown_format: myst
+    toc_object_entries_show_parents: hide

@@ -1,0 +1,17 @@
+format: jb-book
+root: book/index
+parts:
+  - caption: Start here
+    chapters:
+      - file: book/primer
+      - file: book/scorecard
+  - caption: The papers
+    chapters:
+      - file: notebooks/craig_ratio
+      - file: notebooks/ls_stopping
+  - caption: Reference
+    chapters:
+      - file: book/rerun
+      - file: book/api
+      - file: book/contributing
+      - file: book/references

@@ -1,0 +1,122 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+pytest.importorskip("papermill")
+
+import psutil
+import tiny_book
+
+from krylovreg.cli import extras, main
+from krylovreg.companion import notebooks
+
+
+@pytest.fixture
+def chapter_of(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda *cells: tiny_book.make(tmp_path, monkeypatch, *cells)
+
+
+def test_a_rerun_gets_typed_values_and_a_new_file(chapter_of, tmp_path):
+    chapter = chapter_of("print(n + 1, noise_levels)")
+    before = chapter.read_bytes()
+    (tmp_path / "reruns").mkdir()
+    (tmp_path / "reruns/craig_ratio-1.ipynb").write_bytes(b"earlier")
+
+    assert main(["reproduce", "craig_ratio", "-p", "noise_levels", "5e-2", "-p", "n", "200"]) == 0
+
+    rerun = notebooks.read(tmp_path / "reruns/craig_ratio-2.ipynb")
+    assert rerun.cells[-1].outputs[0].text == "201 [0.05]\n"
+    assert (tmp_path / "reruns/craig_ratio-1.ipynb").read_bytes() == b"earlier"
+    assert chapter.read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("craig", "Choose from: craig_ratio"),
+        ("craig_ratio -p noise_level 0.1", "Valid names: profile, n, noise_levels"),
+        ("craig_ratio -p n many", "n must be a whole number"),
+        ("craig_ratio -p noise_levels nan", "finite"),
+        ("craig_ratio -p profile fast", "default, paper, smoke"),
+        ("craig_ratio -p n 1 -p n 2", "twice"),
+        ("craig_ratio -p n 1 --update", "takes no -p"),
+        ("craig_ratio -o notebooks/craig_ratio.ipynb --force", "the book's own"),
+        ("craig_ratio -o nowhere/x.ipynb", "no folder"),
+    ],
+)
+def test_bad_input_gets_one_line_before_anything_runs(chapter_of, capsys, arguments, message):
+    chapter_of("1 / 0")
+    assert main(["reproduce", *arguments.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+
+
+def test_a_value_that_the_notebook_refuses_is_bad_input_too(chapter_of, capsys):
+    chapter_of("raise ValueError('n must be positive')")
+    assert main(["reproduce", "craig_ratio", "-p", "n", "-1"]) == 2
+    assert "n must be positive" in capsys.readouterr().err.splitlines()[-1]
+
+
+def test_list_shows_types_defaults_and_help(chapter_of, capsys):
+    chapter_of()
+    assert main(["reproduce", "--list"]) == 0
+    assert "n: int = 3\n      the size" in capsys.readouterr().out
+
+
+def test_a_missing_extra_is_named_with_its_install_command(chapter_of, monkeypatch, capsys):
+    chapter_of()
+    monkeypatch.setattr(extras, "find_spec", lambda name: None)
+    assert main(["reproduce", "craig_ratio"]) == 2
+    assert 'pip install "krylovreg[book]"' in capsys.readouterr().err
+
+
+def test_update_leaves_a_clean_notebook_despite_a_stale_kernel(chapter_of, tmp_path, monkeypatch):
+    stale = tmp_path / "jupyter/kernels/python3"
+    stale.mkdir(parents=True)
+    spec = {"argv": ["no-such-python"], "display_name": "Stale", "language": "python"}
+    (stale / "kernel.json").write_text(json.dumps(spec), encoding="utf-8")
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path / "jupyter"))
+    chapter = chapter_of("print(n)")
+    assert notebooks.blemishes(notebooks.read(chapter))
+    assert main(["reproduce", "craig_ratio", "--update"]) == 0
+    assert notebooks.blemishes(notebooks.read(chapter)) == []
+
+
+def test_update_never_drops_outputs_for_want_of_data(chapter_of):
+    chapter = chapter_of(tiny_book.show("No data", missing="hb"))
+    before = chapter.read_bytes()
+    assert main(["reproduce", "craig_ratio", "--update"]) == 2
+    assert chapter.read_bytes() == before
+
+
+@pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
+def test_ctrl_c_leaves_no_output_and_no_kernel(chapter_of, tmp_path):
+    chapter_of("import os, time\nos.mkdir(f'pid-{os.getpid()}')\ntime.sleep(100)")
+    program = (
+        "import pathlib, signal, sys, krylovreg.cli, krylovreg.companion.sources as s;"
+        "signal.signal(signal.SIGINT, signal.default_int_handler); s.root = pathlib.Path.cwd;"
+        "sys.exit(krylovreg.cli.main(['reproduce', 'craig_ratio']))"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE) as process:
+        while not (started := list(tmp_path.glob("pid-*"))):
+            assert process.poll() is None
+            time.sleep(0.05)
+        process.send_signal(signal.SIGINT)
+        _, messages = process.communicate()
+    assert process.returncode == 130
+    assert b"Traceback" not in messages
+    assert not psutil.pid_exists(int(started[0].name.removeprefix("pid-")))
+    assert not list(tmp_path.glob("reruns/*"))
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "krylovreg", "reproduce", "--help"]
+    result = subprocess.run(command, capture_output=True, check=True)
+    assert b"examples:" in result.stdout
+    assert b"numpy" not in result.stderr
