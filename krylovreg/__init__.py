@@ -1,0 +1,40 @@
+"""Golub–Kahan methods for ill-posed problems: when to stop, and how much to regularize.
+
+Every solver takes the same three steps: project A onto a small Krylov space, let a rule look
+at the small problem, and lift its solution back.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+__all__ = [
+    "Reason",
+    "Result",
+    "SolverWarning",
+    "analysis",
+    "craig",
+    "golub_kahan",
+    "lsqr",
+    "operators",
+    "problems",
+    "rules",
+]
+_PACKAGES = ("analysis", "operators", "problems", "rules")
+
+if TYPE_CHECKING:
+    from krylovreg import analysis, operators, problems, rules
+    from krylovreg.solvers import Reason, Result, SolverWarning, craig, golub_kahan, lsqr
+else:
+
+    def __getattr__(name: str) -> Any:
+        # Loading on first use lets the command line answer before NumPy and SciPy are in.
+        if name in _PACKAGES:
+            return import_module(f"{__name__}.{name}")
+        if name in __all__:
+            globals()[name] = getattr(import_module(f"{__name__}.solvers"), name)
+            return globals()[name]
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

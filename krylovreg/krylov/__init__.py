@@ -1,0 +1,1 @@
+"""The recurrences that project A onto a Krylov space. Internal."""

@@ -1,0 +1,3 @@
+"""What A and L are."""
+
+__all__: list[str] = []

@@ -1,0 +1,23 @@
+"""The ways in which a solver can end."""
+
+from enum import Enum
+
+
+class Reason(Enum):
+    """Why a solver stopped. The value, and `str(reason)`, is a sentence."""
+
+    ZERO_DATA = "b is zero, so x = 0."
+    ORTHOGONAL_DATA = "b is orthogonal to the range of A, so x = 0."
+    BREAKDOWN = "The recurrence broke down benignly: x is the exact solution."
+    WORKING_PRECISION = "x solves the least-squares problem to working precision."
+    SMALL_RESIDUAL = "Ax = b holds to within the tolerances."
+    SMALL_GRADIENT = "The normal equations hold to within the tolerance."
+    ACCEPTABLE = "By the estimate of ‖P_A r‖, x is an acceptable least-squares solution."
+    CONDITION_LIMIT = "The estimate of the condition number reached its limit."
+    DISCREPANCY = "The residual is down to the size of the noise."
+    CRAIG_RATIO = "Craig's residual drew away from LSQR's: further steps would fit noise."
+    RULE = "The stopping rule fired."
+    MAX_ITER = "The iteration limit was reached."
+
+    def __str__(self) -> str:
+        return self.value

@@ -1,0 +1,166 @@
+"""LSQR, Craig's method, and the Golub–Kahan iterator behind both."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from krylovreg.krylov.golub_kahan import Step, bases, bidiagonalize
+from krylovreg.operators._adapter import Operator, identity, stack
+from krylovreg.operators._checks import check_flag, check_number
+from krylovreg.operators._vectors import Array, norm
+from krylovreg.rules import Acceptable
+from krylovreg.solvers.driver import Iterate, Method, Rules, iterate
+from krylovreg.solvers.result import Result, warn
+from krylovreg.solvers.rotations import CRAIG_SCALARS, LSQR_SCALARS, craig_iterates, lsqr_iterates
+from krylovreg.solvers.system import Callback, Options, prepare
+
+ACCEPTABLE = Acceptable()
+
+
+def lsqr(
+    A: Any,
+    b: Any,
+    *,
+    stop: Rules = ACCEPTABLE,
+    x0: Any = None,
+    damp: float = 0.0,
+    max_iter: int | None = None,
+    reorthogonalize: bool = False,
+    keep_iterates: bool = False,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+    check_adjoint: bool = True,
+) -> Result:
+    """Minimize ‖Ax − b‖² + damp²‖x‖² over growing Krylov spaces.
+
+    By default the problem is solved. If it is ill-posed and b is noisy, that fits the noise:
+    pass a rule that stops early.
+
+    Parameters
+    ----------
+    A : array, sparse matrix or operator
+        Of shape (m, n). An operator needs `shape`, `matvec` and `rmatvec`.
+    b : array
+        m values, or a picture if A is one of `krylovreg.operators`.
+    stop : rule or sequence of rules
+        The first to fire wins. ``()`` runs to `max_iter`, or to an exact breakdown.
+    x0 : array, optional
+        Where to start. It does not change what is minimized. Without it, and with a
+        rank-deficient A, x is the solution of least norm.
+    damp : float
+        The λ ≥ 0 of the penalty.
+    max_iter : int, optional
+        The most steps to take: 40·min(m, n) by default, and at least 1000.
+    reorthogonalize : bool
+        Keep the bases orthogonal. This takes fewer steps, but stores two vectors for each.
+    keep_iterates : bool
+        Return every x_k in `Result.iterates`.
+    callback : callable, optional
+        Called with a copy of x_k after every step.
+    progress : bool, optional
+        Show a progress bar. By default it appears after two seconds, if someone is watching.
+    check_adjoint : bool
+        Spend two products on a dot test if A is an operator. False allows an unmatched pair.
+
+    References
+    ----------
+    Paige and Saunders, ACM Trans. Math. Software 8 (1982), 43–71.
+
+    Examples
+    --------
+    >>> import krylovreg as kr
+    >>> kr.lsqr([[1, 0], [1, 1], [1, 2]], [1, 2, 2]).x.round(4)
+    array([1.1667, 0.5   ])
+    """
+    options = Options(max_iter, reorthogonalize, callback, progress, keep_iterates)
+    damp = check_number("damp", damp)
+    system = prepare(A, b, check_adjoint, x0=x0)
+    start = None if x0 is None else system.unknown("x0", x0)
+    operator, data, data_rows = system.A, system.b, None
+    if damp:
+        # Damping is plain least squares for [A; damp·I] and [b; 0], from any start.
+        data_rows, n = operator.shape
+        operator = stack(operator, identity(n, operator.dtype), damp)
+        data = np.concatenate([data, np.zeros(n, data.dtype)])
+    start, r0 = _starting_point(operator, data, start)
+
+    def iterates() -> Iterator[Iterate]:
+        steps = bidiagonalize(operator, r0, *bases(operator, reorthogonalize))
+        return lsqr_iterates(operator, steps, start, data_rows)
+
+    return iterate(system, Method("lsqr", operator, iterates, LSQR_SCALARS, damp), stop, options)
+
+
+def _starting_point(A: Operator, b: Array, x0: Array | None) -> tuple[Array | None, Array]:
+    """Return x₀ and b − Ax₀, or None and b where x₀ could only do harm."""
+    if x0 is None or not x0.any() or next(bidiagonalize(A, b)).alpha == 0:
+        return None, b
+    with np.errstate(all="ignore"):
+        r0 = b - A.matvec(x0)
+    if not norm(r0) * A.eps ** (1 / 3) <= norm(b):
+        warn("x0 is so far off that rounding would swamp the solution. Starting from 0 instead.")
+        return None, b
+    return x0, r0
+
+
+def craig(
+    A: Any,
+    b: Any,
+    *,
+    stop: Rules = ACCEPTABLE,
+    max_iter: int | None = None,
+    reorthogonalize: bool = False,
+    keep_iterates: bool = False,
+    callback: Callback | None = None,
+    progress: bool | None = None,
+    check_adjoint: bool = True,
+) -> Result:
+    """Solve a consistent Ax = b, minimizing the error ‖x − A⁺b‖ over LSQR's Krylov spaces.
+
+    The arguments are those of `lsqr`. If the system has no solution, the iterates diverge; the
+    run then ends with a warning, and with the least-squares solution.
+
+    References
+    ----------
+    Saunders, BIT 35 (1995), 588–604.
+
+    Examples
+    --------
+    >>> import krylovreg as kr
+    >>> kr.craig([[1, 1, 0], [0, 1, 1]], [3, 3]).x.round(4)
+    array([1., 2., 1.])
+    """
+    options = Options(max_iter, reorthogonalize, callback, progress, keep_iterates)
+    system = prepare(A, b, check_adjoint)
+
+    def iterates() -> Iterator[Iterate]:
+        steps = bidiagonalize(system.A, system.b, *bases(system.A, reorthogonalize))
+        return craig_iterates(system.A, steps)
+
+    return iterate(system, Method("craig", system.A, iterates, CRAIG_SCALARS), stop, options)
+
+
+def golub_kahan(
+    A: Any, b: Any, *, reorthogonalize: bool = False, check_adjoint: bool = True
+) -> Iterator[Step]:
+    """Yield the named tuples (beta, u, alpha, v) of the Golub–Kahan recurrence, for k = 1, 2, ….
+
+    They satisfy β₁u₁ = b and AV_k = U_{k+1}B_k, where B_k has α₁, …, α_k on its diagonal and
+    β₂, …, β_{k+1} below it. The iterator ends after a step with α = 0, a breakdown. In floating
+    point that may never come, so take as many steps as you need.
+
+    Examples
+    --------
+    >>> import krylovreg as kr
+    >>> first = next(kr.golub_kahan([[2, 0], [0, 2]], [3, 4]))
+    >>> first.beta, round(first.alpha, 12)
+    (5.0, 2.0)
+    """
+    system = prepare(A, b, check_adjoint)
+    U, V = bases(system.A, check_flag("reorthogonalize", reorthogonalize))
+    # The recurrence still needs u and v, so the caller gets copies.
+    return (
+        Step(s.beta, s.u.copy(), s.alpha, s.v.copy())
+        for s in bidiagonalize(system.A, system.b, U, V)
+    )
