@@ -3,11 +3,11 @@
 The integral equations have the definitions of Hansen's Regularization Tools, but take any size.
 """
 
-from ._galerkin import baart, deriv2, phillips, wing
-from ._matrices import hilbert, lotkin, moler, paige_saunders, prolate
-from ._noise import add_noise
-from ._problem import Problem
-from ._quadrature import foxgood, gravity, heat, i_laplace, shaw, spikes
+from krylovreg.problems._galerkin import baart, deriv2, phillips, wing
+from krylovreg.problems._matrices import hilbert, lotkin, moler, paige_saunders, prolate
+from krylovreg.problems._noise import add_noise
+from krylovreg.problems._problem import Problem
+from krylovreg.problems._quadrature import foxgood, gravity, heat, i_laplace, shaw, spikes
 
 __all__ = [
     "Problem",

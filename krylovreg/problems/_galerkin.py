@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import toeplitz
 from scipy.special import exprel
 
-from ._problem import Problem, check_example, edges, midpoints
+from krylovreg.problems._problem import Problem, check_example, edges, midpoints
 
 
 def baart(n: int) -> Problem:

@@ -4,8 +4,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from ._problem import Problem, number_between, whole_number
-from ._quadrature import two_humps
+from krylovreg.problems._problem import Problem, number_between, whole_number
+from krylovreg.problems._quadrature import two_humps
 
 
 def hilbert(n: int) -> Problem:

@@ -4,7 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigvalsh_tridiagonal, toeplitz
 
-from ._problem import Problem, check_example, edges, midpoints, number_between, whole_number
+from krylovreg.problems._problem import (
+    Problem,
+    check_example,
+    edges,
+    midpoints,
+    number_between,
+    whole_number,
+)
 
 
 def foxgood(n: int) -> Problem:

@@ -8,7 +8,18 @@ from scipy.special import roots_laguerre
 
 from krylovreg import problems
 
-PLAIN = ["baart", "foxgood", "heat", "phillips", "shaw", "spikes", "wing", "moler", "lotkin", "prolate"]
+PLAIN = [
+    "baart",
+    "foxgood",
+    "heat",
+    "phillips",
+    "shaw",
+    "spikes",
+    "wing",
+    "moler",
+    "lotkin",
+    "prolate",
+]
 GENERATORS = {
     **{name: getattr(problems, name) for name in PLAIN},
     "hilb": problems.hilbert,
@@ -102,7 +113,7 @@ def test_square_paige_saunders_is_consistent():
     ("n", "error"), [(0, ValueError), (-4, ValueError), (8.5, TypeError), ("8", TypeError)]
 )
 def test_bad_size_is_named(name, n, error):
-    with pytest.raises(error, match="^n must"):
+    with pytest.raises(error, match=r"^n must"):
         GENERATORS[name](n)
 
 

@@ -1,0 +1,7 @@
+"""Diagnostics that cost more than the solve: they explain a method, and test its cheap rules."""
+
+from krylovreg.analysis._bidiagonal import bidiagonal, condition_numbers
+from krylovreg.analysis._convergence import Convergence, first_step
+from krylovreg.analysis._least_squares import LeastSquares
+
+__all__ = ["Convergence", "LeastSquares", "bidiagonal", "condition_numbers", "first_step"]

@@ -1,0 +1,86 @@
+"""One SVD of A, by which any iterate for any b is judged."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import ArrayLike, NDArray
+
+from krylovreg.analysis._convergence import Convergence
+
+
+class LeastSquares:
+    """The thin SVD of A, kept to measure how well iterates solve min ‖b − Ax‖.
+
+    Parameters
+    ----------
+    A : (m, n) array or sparse matrix
+        Real or complex, and small enough for a dense SVD, which is taken in double precision.
+        Singular values below max(m, n) ε ‖A‖₂ count as zero.
+
+    Examples
+    --------
+    >>> exact = LeastSquares(np.array([[1.0, 0.0], [0.0, 2.0], [0.0, 0.0]]))
+    >>> run = exact.convergence(b=np.ones(3), iterates=[[1.0, 1.0], [1.0, 0.5]])
+    >>> run.projected_norm
+    array([1., 0.])
+    """
+
+    def __init__(self, A: Any) -> None:
+        is_sparse = scipy.sparse.issparse(A)
+        dense = _finite("A", A.toarray() if is_sparse else A)
+        if dense.ndim != 2 or not dense.any():
+            raise ValueError(
+                f"A must be a matrix with a nonzero entry; its shape is {dense.shape}."
+            )
+        U, sigma, _ = np.linalg.svd(dense, full_matrices=False)
+        kept = sigma > max(dense.shape) * np.finfo(float).eps * sigma[0]
+        self._A = scipy.sparse.csr_matrix(dense) if is_sparse else dense
+        self._U, self._sigma = U[:, kept], sigma[kept]
+
+    def convergence(self, b: ArrayLike, iterates: ArrayLike) -> Convergence:
+        """Form the residual of each iterate explicitly, and measure it.
+
+        Parameters
+        ----------
+        b : (m,) array
+        iterates : (K, n) array
+            One iterate in each row, as in ``Result.iterates``. A vector counts as one row.
+        """
+        b, X = _finite("b", b), np.atleast_2d(_finite("iterates", iterates))
+        m, n = self._A.shape
+        if b.shape != (m,):
+            raise ValueError(f"b has shape {b.shape}, but A is {m} × {n} and needs {m} values.")
+        if X.shape[1:] != (n,):
+            raise ValueError(f"iterates has shape {X.shape}, but needs rows of {n} values.")
+        U = self._U
+        R = b - (self._A @ X.T).T
+        coefficients, residual_norm = abs(R @ U.conj()), _norms(R)
+        # Projecting twice keeps ‖r̂‖ accurate where it is far smaller than ‖b‖.
+        least_residual = b - U @ (b @ U.conj())
+        least_residual -= U @ (least_residual @ U.conj())
+        return Convergence(
+            residual_norm=residual_norm,
+            solution_norm=_norms(X),
+            least_residual=float(_norms(least_residual)),
+            data_norm=float(_norms(b)),
+            singular_values=self._sigma,
+            cosines=coefficients / np.where(residual_norm > 0, residual_norm, 1)[:, None],
+        )
+
+
+def _finite(name: str, values: ArrayLike) -> NDArray:
+    array = np.asarray(values)
+    if array.dtype.kind not in "biufc":
+        raise TypeError(f"{name} must be an explicit array of numbers, but is {type(values)}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} contains NaN or Inf.")
+    return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def _norms(X: NDArray) -> NDArray:
+    """Return the 2-norm of each row, without overflow or underflow."""
+    size = abs(X)
+    scale = np.maximum(size.max(axis=-1), np.finfo(float).tiny)
+    size /= scale[..., None]
+    return scale * np.sqrt(np.einsum("...i,...i", size, size))
