@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import svdvals
 
-from krylovreg.problems._problem import whole_number
+from krylovreg.operators._checks import check_count
 from krylovreg.solvers import golub_kahan
 
 
@@ -34,7 +34,7 @@ def bidiagonal(A: Any, b: ArrayLike, steps: int, reorthogonalize: bool = False) 
     array([[3.],
            [4.]])
     """
-    steps = whole_number("steps", steps)
+    steps = check_count("steps", steps, low=1)
     process = islice(golub_kahan(A, b, reorthogonalize=reorthogonalize), steps + 1)
     alpha, beta = np.array([(step.alpha, step.beta) for step in process], dtype=float).T
     k = len(alpha) - 1

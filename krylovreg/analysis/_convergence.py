@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from krylovreg.problems._problem import number_between
+from krylovreg.operators._checks import check_number
 
 EPS = float(np.finfo(float).eps)
 
@@ -75,7 +75,10 @@ class Convergence:
 
     def tolerance(self, alpha: float, beta: float) -> NDArray:
         """Return α‖A‖_F‖x_k‖ + β‖b‖, for relative errors α in A and β in b."""
-        alpha, beta = number_between("alpha", alpha, 0), number_between("beta", beta, 0)
+        alpha, beta = (
+            check_number("alpha", alpha, strict=True),
+            check_number("beta", beta, strict=True),
+        )
         return alpha * self.frobenius_norm * self.solution_norm + beta * self.data_norm
 
     def lstest1(self, alpha: float, beta: float) -> NDArray:
@@ -88,8 +91,8 @@ class Convergence:
 
         If this is at most 1, x_k is acceptable. If it is above √2, x_k is not.
         """
-        allowed = number_between("alpha", alpha, 0) * self.frobenius_norm
-        allowed_in_b = number_between("beta", beta, 0) * self.data_norm
+        allowed = check_number("alpha", alpha, strict=True) * self.frobenius_norm
+        allowed_in_b = check_number("beta", beta, strict=True) * self.data_norm
         return self.backward_error(allowed / allowed_in_b if allowed_in_b else np.inf) / allowed
 
     def backward_error(self, theta: float = np.inf) -> NDArray:
@@ -99,7 +102,7 @@ class Convergence:
         each iterate. With θ = ∞, only A is perturbed.
         """
         if theta != np.inf:
-            number_between("theta", theta, 0)
+            check_number("theta", theta, strict=True)
         weight = np.hypot(1 / theta, self.solution_norm)
         mu = self.gradient_ratio.copy()  # the limit where x_k = 0 and θ = ∞
         rows = weight > 0
@@ -114,7 +117,7 @@ class Convergence:
         ‖P_A r_k‖ is within `margin` times the `rounding_level`. If that comes first, both steps
         are the same and there is no phase 2.
         """
-        floor = number_between("margin", margin, 0) * self.rounding_level
+        floor = check_number("margin", margin, strict=True) * self.rounding_level
         second = self.projected_norm <= np.maximum(self.least_residual, floor)
         return first_step(second), first_step(self.projected_norm <= floor)
 

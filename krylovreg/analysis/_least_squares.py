@@ -7,6 +7,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 
 from krylovreg.analysis._convergence import Convergence
+from krylovreg.operators._checks import as_numbers, check_finite
 
 
 class LeastSquares:
@@ -27,15 +28,14 @@ class LeastSquares:
     """
 
     def __init__(self, A: Any) -> None:
-        is_sparse = scipy.sparse.issparse(A)
-        dense = _finite("A", A.toarray() if is_sparse else A)
+        dense = _finite("A", A)
         if dense.ndim != 2 or not dense.any():
             raise ValueError(
                 f"A must be a matrix with a nonzero entry; its shape is {dense.shape}."
             )
         U, sigma, _ = np.linalg.svd(dense, full_matrices=False)
         kept = sigma > max(dense.shape) * np.finfo(float).eps * sigma[0]
-        self._A = scipy.sparse.csr_matrix(dense) if is_sparse else dense
+        self._A = scipy.sparse.csr_matrix(dense) if scipy.sparse.issparse(A) else dense
         self._U, self._sigma = U[:, kept], sigma[kept]
 
     def convergence(self, b: ArrayLike, iterates: ArrayLike) -> Convergence:
@@ -70,11 +70,8 @@ class LeastSquares:
 
 
 def _finite(name: str, values: ArrayLike) -> NDArray:
-    array = np.asarray(values)
-    if array.dtype.kind not in "biufc":
-        raise TypeError(f"{name} must be an explicit array of numbers, but is {type(values)}.")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} contains NaN or Inf.")
+    array = as_numbers(name, values)
+    check_finite(name, array)
     return array.astype(complex if array.dtype.kind == "c" else float)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from krylovreg.problems._problem import Problem, number_between, whole_number
+from krylovreg.operators._checks import check_count, check_number
+from krylovreg.problems._problem import Problem
 from krylovreg.problems._quadrature import two_humps
 
 
@@ -21,7 +22,7 @@ def hilbert(n: int) -> Problem:
     >>> hilbert(2).A[0]
     array([1. , 0.5])
     """
-    return _with_two_humps(scipy.linalg.hilbert(whole_number("n", n)))
+    return _with_two_humps(scipy.linalg.hilbert(check_count("n", n, low=1)))
 
 
 def lotkin(n: int) -> Problem:
@@ -37,7 +38,7 @@ def lotkin(n: int) -> Problem:
     >>> lotkin(2).A[0]
     array([1., 1.])
     """
-    A = scipy.linalg.hilbert(whole_number("n", n))
+    A = scipy.linalg.hilbert(check_count("n", n, low=1))
     A[0] = 1
     return _with_two_humps(A)
 
@@ -58,8 +59,8 @@ def moler(n: int, *, alpha: float = 0.5) -> Problem:
     array([[1.  , 0.5 ],
            [0.5 , 1.25]])
     """
-    i = np.arange(whole_number("n", n))
-    alpha = number_between("alpha", alpha, -np.inf)
+    i = np.arange(check_count("n", n, low=1))
+    alpha = check_number("alpha", alpha, low=-np.inf, strict=True)
     return _with_two_humps(np.where(i[:, None] == i, 1, alpha) + alpha**2 * np.minimum.outer(i, i))
 
 
@@ -78,8 +79,8 @@ def prolate(n: int, *, w: float = 0.25) -> Problem:
     >>> prolate(3).A.diagonal()
     array([0.5, 0.5, 0.5])
     """
-    k = np.arange(whole_number("n", n))
-    w = number_between("w", w, 0, 0.5)
+    k = np.arange(check_count("n", n, low=1))
+    w = check_number("w", w, high=0.5, strict=True)
     return _with_two_humps(scipy.linalg.toeplitz(2 * w * np.sinc(2 * w * k)))
 
 
@@ -108,8 +109,8 @@ def paige_saunders(m: int, n: int, d: int, p: float) -> Problem:
     >>> round(np.linalg.cond(paige_saunders(80, 40, 4, 2).A))
     100
     """
-    m, n, d = whole_number("m", m), whole_number("n", n), whole_number("d", d)
-    p = number_between("p", p, -np.inf)
+    m, n, d = check_count("m", m, low=1), check_count("n", n, low=1), check_count("d", d, low=1)
+    p = check_number("p", p, low=-np.inf, strict=True)
     if m < n:
         raise ValueError(f"m must be at least n, but m = {m} and n = {n}.")
     if 4 % m == 0:

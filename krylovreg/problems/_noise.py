@@ -1,9 +1,9 @@
 """White noise of a chosen relative size."""
 
-from numbers import Real
-
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from krylovreg.operators._checks import as_numbers, check_finite, check_number
 
 
 def add_noise(b: ArrayLike, level: float, seed: int | np.random.Generator | None = 0) -> NDArray:
@@ -25,15 +25,8 @@ def add_noise(b: ArrayLike, level: float, seed: int | np.random.Generator | None
     >>> print(f"{np.linalg.norm(add_noise(b, 1e-2, seed=1) - b):.3f}")
     0.050
     """
-    b = np.asarray(b)
-    if b.dtype.kind not in "biufc":
-        raise TypeError(f"b must hold numbers, but its dtype is {b.dtype}.")
-    if not np.isfinite(b).all():
-        raise ValueError("b contains NaN or Inf, so it has no norm to scale the noise by.")
-    if isinstance(level, bool) or not isinstance(level, Real):
-        raise TypeError(f"level must be a real number, but is {level!r}.")
-    if not 0 <= level < np.inf:
-        raise ValueError(f"level must be finite and at least 0, but is {level}.")
+    b, level = as_numbers("b", b), check_number("level", level)
+    check_finite("b", b)
     try:
         rng = np.random.default_rng(seed)
     except (TypeError, ValueError) as error:

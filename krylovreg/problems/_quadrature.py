@@ -4,13 +4,12 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigvalsh_tridiagonal, toeplitz
 
+from krylovreg.operators._checks import check_count, check_number
 from krylovreg.problems._problem import (
     Problem,
     check_example,
     edges,
     midpoints,
-    number_between,
-    whole_number,
 )
 
 
@@ -51,8 +50,8 @@ def gravity(n: int, example: int = 1, *, depth: float = 0.25) -> Problem:
     array([2., 2., 1., 1., 1., 1.])
     """
     check_example(example, 3)
-    depth = number_between("depth", depth, 0)
-    n = whole_number("n", n, least=5 if example == 2 else 1)
+    depth = check_number("depth", depth, strict=True)
+    n = check_count("n", n, low=5 if example == 2 else 1)
     m, j = midpoints(n), np.arange(1, n + 1)
     A = depth / n / (depth**2 + np.subtract.outer(m, m) ** 2) ** 1.5
     p, q = (2 * n + 3) // 6, (7 * n + 4) // 8  # n/3 and 7n/8, with halves rounded up
@@ -80,8 +79,8 @@ def heat(n: int, *, kappa: float = 1.0) -> Problem:
     >>> heat(32)
     <Problem: A is 32 × 32>
     """
-    n = whole_number("n", n, least=2)
-    kappa = number_between("kappa", kappa, 0)
+    n = check_count("n", n, low=2)
+    kappa = check_number("kappa", kappa, strict=True)
     tau = midpoints(n)
     kernel = np.exp(-1 / (4 * kappa**2 * tau)) / (2 * kappa * np.sqrt(np.pi) * tau**1.5)
     A = toeplitz(kernel / n, np.zeros(n))
@@ -176,7 +175,7 @@ def spikes(n: int) -> Problem:
     >>> spikes(10).x
     array([25.,  1.,  9.,  1.,  5.,  1.,  4.,  1.,  3.,  1.])
     """
-    n = whole_number("n", n, least=5)
+    n = check_count("n", n, low=5)
     tau = 5 * edges(n)[1:]
     s = tau[:, None]
     A = s * np.exp(-(s**2) / (4 * tau)) / (2 * np.sqrt(np.pi * tau**3))
