@@ -1,6 +1,7 @@
 """When to stop, and which λ. A rule sees a few scalars per step, never A."""
 
-from krylovreg.rules._convergence import Acceptable, PaigeSaunders
+from krylovreg.rules._acceptable import Acceptable
+from krylovreg.rules._convergence import PaigeSaunders
 from krylovreg.rules._craig_ratio import CraigRatio
 from krylovreg.rules._discrepancy import Discrepancy
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace

@@ -94,7 +94,8 @@ class Result:
             facts.append(f"λ = {self.lam:.3g}")
         if self.iterations:
             facts.append(f"residual norm {self.history.residual_norm[self.iterations - 1]:.3g}")
-        return f"{'Converged' if self.converged else 'Not converged'}: {', '.join(facts)}.\n{self.reason}"
+        outcome = "Converged" if self.converged else "Not converged"
+        return f"{outcome}: {', '.join(facts)}.\n{self.reason}"
 
     def plot(self) -> "Figure":
         """Draw the solution beside the evidence for it, and return the Matplotlib figure."""
