@@ -26,11 +26,13 @@ sphinx:
     - krylovreg.companion.extension
   config:
     autodoc_member_order: bysource
-    autodoc_preserve_defaults: true
     autodoc_typehints: none
     bibtex_default_style: plain
     bibtex_reference_style: author_year
     default_role: literal
+    html_context: { default_mode: light }
+    html_css_files: [book.css]
+    html_favicon: book/_static/favicon.svg
     html_static_path: [book/_static]
     myst_heading_anchors: 6
     napoleon_use_ivar: true

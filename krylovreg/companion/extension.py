@@ -1,9 +1,11 @@
-"""The book's Sphinx extension: alt text for figures, and the list of public names."""
+"""The book's Sphinx extension: the API reference, and alt text for figures."""
 
 import base64
+import enum
 import hashlib
 import importlib
 import inspect
+import re
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +24,34 @@ class PublicNames(SphinxDirective):
     def run(self) -> list[nodes.Node]:
         module = importlib.import_module(self.arguments[0])
         lines = [f".. module:: {module.__name__}", ""]
-        for name in module.__all__:
-            member = getattr(module, name)
-            if inspect.isclass(member):
+        members = {name: getattr(module, name) for name in module.__all__}
+        if not members:
+            lines.append(f"``{module.__name__}`` has no public names in this release.")
+        # Functions come first: they are what most readers look for.
+        for name, member in sorted(members.items(), key=lambda pair: inspect.isclass(pair[1])):
+            if isinstance(member, enum.EnumType):
+                options = ["   :members:", "   :undoc-members:"]
+                lines += [f".. autoclass:: {name}()", *options, ""]
+            elif inspect.isclass(member):
                 lines += [f".. autoclass:: {name}", "   :members:", ""]
             elif callable(member):
                 lines += [f".. autofunction:: {name}", ""]
             elif not inspect.ismodule(member):
                 lines += [f".. data:: {name}", ""]
         return self.parse_text_to_nodes("\n".join(lines))
+
+
+def _escape_bars(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list) -> None:
+    """In a docstring |c| is an absolute value, not a substitution. Code is left as it is."""
+    in_example = False
+    for row, line in enumerate(lines):
+        in_example = bool(line.strip()) and (in_example or line.lstrip().startswith(">>>"))
+        if not in_example:
+            lines[row] = re.sub(r"(`+[^`]*`+)|\|(\S[^|]*)\|", _escaped, line)
+
+
+def _escaped(match: re.Match) -> str:
+    return match[1] or rf"\|{match[2]}\|"
 
 
 def _add_alt_text(app: Sphinx, doctree: nodes.document) -> None:
@@ -49,7 +70,15 @@ def _add_alt_text(app: Sphinx, doctree: nodes.document) -> None:
             image["alt"] = text
 
 
+def _drop_repeated_scripts(app: Sphinx, page: str, template: str, context: dict, tree: Any) -> None:
+    """Sphinx 7 writes some inline scripts twice, and a repeated ``const`` is a console error."""
+    scripts = context["script_files"]
+    scripts[:] = {js.filename or js.attributes["body"]: js for js in scripts}.values()
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("public-names", PublicNames)
+    app.connect("autodoc-process-docstring", _escape_bars)
     app.connect("doctree-read", _add_alt_text)
+    app.connect("html-page-context", _drop_repeated_scripts)
     return {"parallel_read_safe": True}
