@@ -61,6 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
     extras.require("book")
     from krylovreg.companion import notebooks
 
+    before = committed.read_bytes()
     try:
         notebook = notebooks.execute(notebooks.read(committed), chapter, values)
     except notebooks.CellError as error:
@@ -72,8 +73,9 @@ def run(arguments: argparse.Namespace) -> int:
         if arguments.update:
             raise ValueError(f"--update would lose the stored outputs. {notebooks.advice(group)}")
         print(f"Some cells were left out. {notebooks.advice(group)}", file=sys.stderr)
-    overwrite = arguments.update or arguments.force
-    notebooks.write(notebook, output, overwrite=overwrite)
+    if arguments.update and committed.read_bytes() != before:
+        raise ValueError(f"{committed} was edited during the run, and is kept. Update it again.")
+    notebooks.write(notebook, output, overwrite=arguments.update or arguments.force)
     for blemish in notebooks.blemishes(notebook) if arguments.update else []:
         print(f"Mend before you commit: {blemish}.", file=sys.stderr)
     print(output)

@@ -1,3 +1,5 @@
+import inspect
+
 import pytest
 
 pytest.importorskip("jupyter_book")
@@ -6,7 +8,9 @@ import tiny_book
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output
 
+import krylovreg as kr
 from krylovreg.cli import main
+from krylovreg.companion import sources
 
 FIGURE = """import base64, io
 from PIL import Image
@@ -58,6 +62,22 @@ def test_the_book_shows_this_run_and_keeps_stored_outputs_where_data_are_missing
     assert verdicts[6] == "reproduced"
     anchors = [row[0].a["href"].split("#")[1] for row in rows if row and row[0].a]
     assert [body.find(id=anchor).h2.text[:7] for anchor in anchors] == ["Real ma", "Table 1"]
+
+
+def test_the_api_page_has_every_public_name_and_plain_absolute_values(tmp_path, monkeypatch):
+    api = (sources.root() / "book" / "api.md").read_bytes()
+    tiny_book.make(tmp_path, monkeypatch)
+    (tmp_path / "book" / "index.md").write_bytes(api)
+    assert main(["book", "--no-execute", "-o", str(tmp_path / "out")]) == 0
+    body = page(tmp_path / "out", "book/index")
+    expected = {
+        f"{module.__name__}.{name}"
+        for module in (kr, kr.rules, kr.operators, kr.problems, kr.analysis)
+        for name in module.__all__
+        if not inspect.ismodule(getattr(module, name))
+    }
+    assert {term["id"] for term in body.select("dt[id]")} >= expected
+    assert "|φ_k|" in body.text
 
 
 def test_a_failed_cell_fails_the_build_on_a_second_run_too(tmp_path, monkeypatch, capsys):

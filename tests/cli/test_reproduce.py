@@ -95,6 +95,12 @@ def test_update_never_drops_outputs_for_want_of_data(chapter_of):
     assert chapter.read_bytes() == before
 
 
+def test_update_keeps_an_edit_made_during_the_run(chapter_of):
+    chapter = chapter_of("with open('notebooks/craig_ratio.ipynb', 'wb') as f: f.write(b'edit')")
+    assert main(["reproduce", "craig_ratio", "--update"]) == 2
+    assert chapter.read_bytes() == b"edit"
+
+
 @pytest.mark.skipif(os.name == "nt", reason="sends a POSIX signal")
 def test_ctrl_c_leaves_no_output_and_no_kernel(chapter_of, tmp_path):
     chapter_of("import os, time\nos.mkdir(f'pid-{os.getpid()}')\ntime.sleep(100)")
