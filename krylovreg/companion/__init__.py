@@ -1,0 +1,1 @@
+"""What the book needs: published values, verdicts, plots, and the build. Internal."""
