@@ -54,9 +54,9 @@ def mark(axes: Axes, points: dict[str, tuple[float, float]]) -> None:
 
 
 def mark_steps(axes: Axes, curve: ArrayLike, steps: dict[str, int]) -> None:
-    """Ring the entries of a sequence drawn by `by_step`."""
-    values = np.asarray(curve)
-    mark(axes, {f"{label} = {k}": (k, values[k - 1]) for label, k in steps.items()})
+    """Ring the entries of a sequence drawn by `by_step`. One beyond its end is only listed."""
+    values = dict(enumerate(np.asarray(curve), 1))
+    mark(axes, {f"{label} = {k}": (k, values.get(k, np.nan)) for label, k in steps.items()})
 
 
 def solutions(axes: Axes, truth: ArrayLike, curves: dict[str, ArrayLike], title: str = "") -> None:
