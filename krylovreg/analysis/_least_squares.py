@@ -56,9 +56,9 @@ class LeastSquares:
         U = self._U
         R = b - (self._A @ X.T).T
         coefficients, residual_norm = abs(R @ U.conj()), _norms(R)
-        # Projecting twice keeps ‖r̂‖ accurate where it is far smaller than ‖b‖.
-        least_residual = b - U @ (b @ U.conj())
-        least_residual -= U @ (least_residual @ U.conj())
+        # Every residual has the same part r̂ outside the range; the shortest has the least rounding.
+        shortest = R[residual_norm.argmin()] if np.any(residual_norm < _norms(b)) else b
+        least_residual = shortest - U @ (shortest @ U.conj())
         return Convergence(
             residual_norm=residual_norm,
             solution_norm=_norms(X),
