@@ -50,7 +50,7 @@ class Discrepancy(StoppingRule):
             )
         # Noise of this size hides every singular value far below σ₁‖e‖/‖b‖.
         growth = trace.spectral / trace.b_norm * trace.solution_norm[-1]
-        if growth > 1e3 and growth * self.noise_norm > 100 * trace.b_norm:
+        if growth > 300 and growth * self.noise_norm > 10 * trace.b_norm:
             return (
                 f"x had to grow huge to bring the residual down to noise_norm = "
                 f"{self.noise_norm:.3g}, so it probably fits noise. Pass a larger noise_norm."

@@ -59,9 +59,9 @@ class Trace:
 
 
 class Stop(NamedTuple):
-    """A rule's decision to return the iterate with this index, with a warning if in doubt."""
+    """A rule's decision to return the iterate x_k, with a warning if in doubt."""
 
-    index: int
+    k: int
     reason: Reason = Reason.RULE
     warning: str | None = None
 

@@ -76,11 +76,11 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
 
     if decision is None:
         decision = Stop(k, Reason.MAX_ITER, limit_warning(method.name, k) if rules else None)
-    back = k - decision.index
+    back = k - decision.k
     if back:
-        x = held[-1 - back] if back < len(held) else _recomputed(method, decision.index)
+        x = held[-1 - back] if back < len(held) else _recomputed(method, decision.k)
     x = method.lift(x)
-    system.check_range(x, moved=trace.residual_norm[decision.index] < trace.b_norm / 2)
+    system.check_range(x, moved=trace.residual_norm[decision.k] < trace.b_norm / 2)
     kept = None
     if options.keep_iterates:
         kept = np.array([method.lift(z) for z in islice(held, 1, None)], x.dtype).reshape(k, x.size)
@@ -88,7 +88,7 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
         warn(decision.warning)
     return Result(
         x=x.reshape(system.x_shape),
-        iterations=decision.index,
+        iterations=decision.k,
         steps=k,
         products=system.A.products,
         reason=decision.reason,
@@ -114,12 +114,12 @@ def _decide(rules: Sequence[StoppingRule], trace: Trace, end: Stop | None) -> St
         decision = rule(trace)
         if decision is None:
             continue
-        if not isinstance(decision, Stop) or decision.index not in range(trace.k + 1):
+        if not isinstance(decision, Stop) or decision.k not in range(trace.k + 1):
             raise TypeError(
                 f"stop: {rule!r} returned {decision!r} at step {trace.k}, but a rule must return "
-                f"None or rules.Stop(index), with an index from 0 to {trace.k}."
+                f"None or rules.Stop(k), with k from 0 to {trace.k}."
             )
-        if end and decision.index == trace.k:
+        if end and decision.k == trace.k:
             return end._replace(warning=end.warning or decision.warning)
         return decision
     if end and rules:
