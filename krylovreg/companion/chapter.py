@@ -21,6 +21,26 @@ _WIDTH = 8.4  # inches: the width of the page's text
 _LISTED = 14  # up to this many checks are listed under a verdict; more belong in a table
 
 
+@contextmanager
+def figure(
+    alt: str, rows: int = 1, columns: int = 1, height: float = 3.1, **options: Any
+) -> Iterator[Any]:
+    """Give axes to draw on, as `subplots` does, then show them. `height` is that of a row."""
+    with matplotlib.rc_context(plots.STYLE):
+        width = _WIDTH if columns > 1 else 0.75 * _WIDTH
+        drawing = Figure(figsize=(width, rows * height), layout="constrained")
+        yield drawing.subplots(rows, columns, **options)
+        show(drawing, alt)
+
+
+def show(drawing: Figure, alt: str) -> None:
+    """Show a figure with its alt text."""
+    png = io.BytesIO()
+    drawing.savefig(png, format="png", dpi=plots.STYLE["savefig.dpi"], metadata={"Software": None})
+    metadata = {"image/png": {"alt": alt}, "alt": alt}
+    display({"image/png": png.getvalue(), "text/plain": alt}, metadata=metadata, raw=True)
+
+
 class Chapter:
     """One run of a notebook.
 
@@ -96,16 +116,7 @@ class Chapter:
         """Show a table. A `Check` in a cell reads "published / ours"."""
         _markdown(tables.markdown(header, rows, self.as_published))
 
-    @contextmanager
-    def figure(
-        self, alt: str, rows: int = 1, columns: int = 1, height: float = 3.1, **options: Any
-    ) -> Iterator[Any]:
-        """Give axes to draw on, as `subplots` does, then show them. `height` is that of a row."""
-        with matplotlib.rc_context(plots.STYLE):
-            width = _WIDTH if columns > 1 else 0.75 * _WIDTH
-            figure = Figure(figsize=(width, rows * height), layout="constrained")
-            yield figure.subplots(rows, columns, **options)
-            show(figure, alt)
+    figure = staticmethod(figure)
 
     def verdict(
         self,
@@ -154,14 +165,6 @@ class Chapter:
             f"Of {len(checks)} checks ({tests}), {misses} miss and are marked {tables.MISS}. "
             f"Chance allows {allowed_misses(checks)}."
         )
-
-
-def show(figure: Figure, alt: str) -> None:
-    """Show a figure with its alt text."""
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=plots.STYLE["savefig.dpi"], metadata={"Software": None})
-    metadata = {"image/png": {"alt": alt}, "alt": alt}
-    display({"image/png": png.getvalue(), "text/plain": alt}, metadata=metadata, raw=True)
 
 
 def _markdown(text: str, record: Mapping[str, str] | None = None) -> None:
