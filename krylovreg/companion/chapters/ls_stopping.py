@@ -11,7 +11,7 @@ from krylovreg.analysis import Convergence
 from krylovreg.companion import plots
 from krylovreg.companion.chapter import Chapter
 from krylovreg.companion.tables import about
-from krylovreg.companion.verdicts import Check, claim, close
+from krylovreg.companion.verdicts import Check, claim, close, number
 from krylovreg.operators._vectors import Array
 from krylovreg.rules._acceptable import first_acceptable
 
@@ -39,6 +39,7 @@ def draw_phases(axes: Axes, true: Convergence) -> None:
             axes.axvline(right, color="0.35", linestyle="-", linewidth=0.8)
     axes.set_title(axes.get_title(), pad=16)
     axes.set_xlim(0, last)
+    axes.locator_params(axis="x", nbins=5, steps=[1, 2, 5, 10])
     axes.grid(False)
 
 
@@ -62,7 +63,7 @@ def panels(chapter: Chapter, runs: Mapping[str, Run], alt: str) -> None:
             plots.by_step(axes, curves, "norm", f"Problem {name}")
             if len(true.residual_norm) > 500:  # or the oscillations merge into a block
                 for line in axes.lines[1::2]:
-                    line.set(linewidth=0.5, zorder=1.5)
+                    line.set(linewidth=0.9, zorder=1.5)
             axes.axhline(true.least_residual, label=r"$\|\hat r\|$", **plots.TRUTH)
             draw_phases(axes, true)
         for axes in grid.flat[len(runs) :]:
@@ -72,9 +73,9 @@ def panels(chapter: Chapter, runs: Mapping[str, Run], alt: str) -> None:
     rows = []
     for name, (_, true) in runs.items():
         floor = true.projected_norm[-1] / true.rounding_level[-1]
-        numbers = [true.least_residual, *(k or np.nan for k in true.phases()), floor]
+        numbers = [true.least_residual, *(k or np.inf for k in true.phases()), floor]
         rows.append(
-            [name, f"{variation(true.singular_values):.2g}", *(about(v, 2) for v in numbers)]
+            [name, number(variation(true.singular_values), 2), *(about(v, 2) for v in numbers)]
         )
     chapter.table([*header, r"last $\Vert P_Ar_k\Vert$ / rounding level"], rows)
 
@@ -189,5 +190,6 @@ def plateaus(
             axes.plot(true.tolerance(tolerance, tolerance)[shown], label="tolerance", **plots.TRUTH)
             points = {label: (k, true.projected_norm[k - 1]) for label, k in stops[name].items()}
             plots.mark(axes, points)
+            axes.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
             axes.label_outer()
         _share_legend(grid)
