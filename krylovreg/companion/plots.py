@@ -1,5 +1,6 @@
 """The book's one plot style. Curves differ in dashes and markers too, so they read in grey."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ STYLE: dict[Any, Any] = {
 }
 
 
-def by_step(axes: Axes, curves: dict[str, ArrayLike], ylabel: str, title: str = "") -> None:
+def by_step(axes: Axes, curves: Mapping[str, ArrayLike], ylabel: str, title: str = "") -> None:
     """Draw sequences against k = 1, 2, … on a logarithmic scale."""
     for marker, (label, curve) in zip(MARKERS, curves.items(), strict=False):
         values = np.asarray(curve)
@@ -46,20 +47,22 @@ def by_step(axes: Axes, curves: dict[str, ArrayLike], ylabel: str, title: str = 
     axes.legend()
 
 
-def mark(axes: Axes, points: dict[str, tuple[float, float]]) -> None:
+def mark(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
     """Ring chosen points. The rings differ in size, so that they can share a place."""
     for (label, (x, y)), marker, size in zip(points.items(), "osD^", (9, 13, 15, 20), strict=False):
         axes.plot(x, y, marker, color="black", fillstyle="none", markersize=size, label=label)
     axes.legend(markerscale=0.7)
 
 
-def mark_steps(axes: Axes, curve: ArrayLike, steps: dict[str, int]) -> None:
+def mark_steps(axes: Axes, curve: ArrayLike, steps: Mapping[str, int]) -> None:
     """Ring the entries of a sequence drawn by `by_step`. One beyond its end is only listed."""
     values = dict(enumerate(np.asarray(curve), 1))
     mark(axes, {f"{label} = {k}": (k, values.get(k, np.nan)) for label, k in steps.items()})
 
 
-def solutions(axes: Axes, truth: ArrayLike, curves: dict[str, ArrayLike], title: str = "") -> None:
+def solutions(
+    axes: Axes, truth: ArrayLike, curves: Mapping[str, ArrayLike], title: str = ""
+) -> None:
     """Draw computed solutions over the exact one."""
     axes.plot(truth, label="exact", **TRUTH)
     for label, x in curves.items():
@@ -75,7 +78,7 @@ def picture(axes: Axes, pixels: ArrayLike, title: str, limits: tuple[float, floa
     axes.set_axis_off()
 
 
-def spread(axes: Axes, samples: dict[str, ArrayLike], xlabel: str, title: str = "") -> None:
+def spread(axes: Axes, samples: Mapping[str, ArrayLike], xlabel: str, title: str = "") -> None:
     """Draw a bar for each sample on a logarithmic scale: median, 25–75% and 1–99%."""
     for row, sample in enumerate(samples.values()):
         q = np.percentile(np.asarray(sample), [1, 25, 50, 75, 99])

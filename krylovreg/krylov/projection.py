@@ -1,0 +1,59 @@
+"""A Golub–Kahan process that remembers B_k, for methods that solve the small problem afresh."""
+
+import numpy as np
+
+from krylovreg.krylov.basis import Basis
+from krylovreg.krylov.golub_kahan import bases, bidiagonalize
+from krylovreg.krylov.projected import Bidiagonal
+from krylovreg.operators._adapter import Operator
+from krylovreg.operators._vectors import Array, axpy
+
+
+class Projection:
+    """A projected onto the first k columns of V. It starts at k = 0, for one product.
+
+    With `store=False` no basis is kept, so memory is a few vectors and `lift` runs the
+    recurrence a second time. Reorthogonalization needs both bases, and so implies storing.
+    """
+
+    def __init__(self, A: Operator, b: Array, reorthogonalize: bool, store: bool = True) -> None:
+        self.A, self._b = A, b
+        self.U, self.V = bases(A, reorthogonalize)
+        self._steps = bidiagonalize(A, b, self.U, self.V)
+        self._copying = store and not reorthogonalize
+        if self._copying:
+            self.V = Basis(A.shape[1], A.dtype)
+        self.alphas: list[float] = []  # α₁, …, α_{k+1}
+        self.betas: list[float] = []  # β₁, …, β_{k+1}
+        self.grow()
+
+    @property
+    def k(self) -> int:
+        """The dimension of the space."""
+        return len(self.alphas) - 1
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether the space is invariant, so that the small problem is exact."""
+        return self.alphas[-1] == 0
+
+    def grow(self) -> None:
+        """Take one more step."""
+        step = next(self._steps)
+        self.alphas.append(step.alpha)
+        self.betas.append(step.beta)
+        if self._copying and self.V is not None:
+            self.V.append(step.v)
+
+    def small(self) -> Bidiagonal:
+        """Return the small problem of the present k ≥ 1."""
+        return Bidiagonal(self.alphas[:-1], self.betas, self.A.shape[0])
+
+    def lift(self, y: Array) -> Array:
+        """Return V_j y, where j ≤ k is the length of y."""
+        if self.V is not None:
+            return self.V.combine(y)
+        x = np.zeros(self.A.shape[1], self.A.dtype)
+        for coefficient, step in zip(y, bidiagonalize(self.A, self._b), strict=False):
+            axpy(coefficient, step.v, x)
+        return x
