@@ -1,3 +1,5 @@
-"""What A and L are."""
+"""Matrix-free A and L: SciPy `LinearOperator`s on pictures flattened row by row."""
 
-__all__: list[str] = []
+from krylovreg.operators._separable import gaussian_blur
+
+__all__ = ["gaussian_blur"]

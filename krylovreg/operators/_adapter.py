@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from krylovreg.operators._checks import as_numbers, check_finite, not_finite, working_type
+from krylovreg.operators._picture import PictureOperator
 from krylovreg.operators._vectors import Array, dot, norm, normalize
 
 Product = Callable[[Array], Array]
@@ -66,6 +67,8 @@ class Operator:
 
 def adapt(A: Any, dtype: Any, *, name: str = "A", check_adjoint: bool = True) -> Operator:
     """Wrap A for products with vectors of type dtype, promoted if A's own type is wider."""
+    if isinstance(A, PictureOperator):
+        return Operator(A.shape, working_type(dtype), A._matvec, A._rmatvec, A.frobenius)
     if hasattr(A, "matvec"):
         return _from_products(A, dtype, name, check_adjoint)
     return _from_matrix(A if sparse.issparse(A) else as_numbers(name, A), dtype, name)

@@ -8,6 +8,7 @@ from krylovreg.problems._matrices import hilbert, lotkin, moler, paige_saunders,
 from krylovreg.problems._noise import add_noise
 from krylovreg.problems._problem import Problem
 from krylovreg.problems._quadrature import foxgood, gravity, heat, i_laplace, shaw, spikes
+from krylovreg.problems._stars import star_cluster
 
 __all__ = [
     "Problem",
@@ -26,5 +27,6 @@ __all__ = [
     "prolate",
     "shaw",
     "spikes",
+    "star_cluster",
     "wing",
 ]

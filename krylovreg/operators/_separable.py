@@ -1,0 +1,92 @@
+"""Operators that treat the rows and the columns of a picture separately."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
+
+from krylovreg.operators._checks import check_count, check_number
+from krylovreg.operators._picture import PictureOperator, check_shape
+from krylovreg.operators._vectors import Array, norm
+
+_ROWS = 32
+
+
+class _Banded:
+    """A banded matrix as dense blocks along its band: matrix products beat any loop over taps."""
+
+    def __init__(self, matrix: Any) -> None:
+        matrix = sparse.csr_array(matrix)
+        self.rows = matrix.shape[0]
+        self.blocks = []
+        for start in range(0, self.rows, _ROWS):
+            rows = slice(start, start + _ROWS)
+            used = matrix[rows].indices
+            columns = slice(used.min(), used.max() + 1) if used.size else slice(0, 1)
+            self.blocks.append((rows, columns, matrix[rows, columns].toarray()))
+
+    def along(self, axis: int, x: Array) -> Array:
+        """Multiply every line of x along an axis by the matrix."""
+        y = np.empty((*x.shape[:axis], self.rows, *x.shape[axis + 1 :]), x.dtype)
+        for rows, columns, block in self.blocks:
+            if axis == 0:
+                np.matmul(block.astype(x.dtype, copy=False), x[columns], out=y[rows])
+            else:
+                np.matmul(x[:, columns], block.astype(x.dtype, copy=False).T, out=y[:, rows])
+        return y
+
+
+class Separable(PictureOperator):
+    """The Kronecker product of banded sparse matrices, one for each axis."""
+
+    def __init__(self, factors: Sequence[Any]) -> None:
+        super().__init__(tuple(T.shape[1] for T in factors), tuple(T.shape[0] for T in factors))
+        self.frobenius = math.prod(norm(sparse.csr_array(T).data) for T in factors)
+        self._factors = [_Banded(T) for T in factors]
+        self._transposes = [_Banded(T.T) for T in factors]
+
+    def apply(self, x: Array) -> Array:
+        for axis, factor in enumerate(self._factors):
+            x = factor.along(axis, x)
+        return x
+
+    def apply_adjoint(self, y: Array) -> Array:
+        for axis, factor in enumerate(self._transposes):
+            y = factor.along(axis, y)
+        return y
+
+
+def gaussian_blur(shape: Any, sigma: float, band: int) -> LinearOperator:
+    """Return the papers' Gaussian blur, (T ⊗ T)/(2πσ²), without forming it.
+
+    T_ij = exp(−(i − j)²/2σ²) for |i − j| < band, and the picture is black beyond its edges. For
+    a photograph, which is not, use `convolution`.
+
+    Parameters
+    ----------
+    shape : (rows, columns), or n
+        The size of the picture, or the length of a signal.
+    sigma : float
+        The width of the blur, in pixels.
+    band : int
+        The distance at which it is cut off.
+
+    Examples
+    --------
+    >>> import numpy as np, krylovreg as kr
+    >>> A = kr.operators.gaussian_blur((32, 48), sigma=1.0, band=6)
+    >>> (A @ np.ones(32 * 48)).reshape(32, 48)[[0, 16], 24].round(2)
+    array([0.7, 1. ])
+    """
+    sigma, band = check_number("sigma", sigma, strict=True), check_count("band", band, low=1)
+    return Separable([gaussian_band(n, sigma, band) for n in check_shape(shape)])
+
+
+def gaussian_band(n: int, sigma: float, band: int) -> Any:
+    """Return the sparse n × n matrix T/√(2πσ²)."""
+    offsets = np.arange(1 - min(band, n), min(band, n))
+    taps = np.exp(-0.5 * (offsets / sigma) ** 2) / (math.sqrt(2 * math.pi) * sigma)
+    return sparse.diags(taps, offsets, shape=(n, n), format="csr")
