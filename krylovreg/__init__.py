@@ -14,6 +14,7 @@ __all__ = [
     "SolverWarning",
     "analysis",
     "craig",
+    "glsqr",
     "golub_kahan",
     "lsqr",
     "operators",
@@ -24,7 +25,7 @@ _PACKAGES = ("analysis", "operators", "problems", "rules")
 
 if TYPE_CHECKING:
     from krylovreg import analysis, operators, problems, rules
-    from krylovreg.solvers import Reason, Result, SolverWarning, craig, golub_kahan, lsqr
+    from krylovreg.solvers import Reason, Result, SolverWarning, craig, glsqr, golub_kahan, lsqr
 else:
 
     def __getattr__(name: str) -> Any:

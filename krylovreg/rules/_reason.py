@@ -16,6 +16,10 @@ class Reason(Enum):
     CONDITION_LIMIT = "The estimate of the condition number reached its limit."
     DISCREPANCY = "The residual is down to the size of the noise."
     CRAIG_RATIO = "Craig's residual drew away from LSQR's: further steps would fit noise."
+    SINGULAR = "The projected problem became singular, so no further step is possible."
+    ON_RADIUS = "The norm of x is at the radius, to within the factor eta."
+    INSIDE_RADIUS = "The radius does not bind: x is the least-squares solution."
+    STALLED = "The iteration stalled before it reached the solution."
     RULE = "The stopping rule fired."
     MAX_ITER = "The iteration limit was reached."
 

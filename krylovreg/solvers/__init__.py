@@ -1,7 +1,8 @@
 """The solvers. Their public names are exported by `krylovreg` itself."""
 
 from krylovreg.rules._reason import Reason
+from krylovreg.solvers.generalized import glsqr
 from krylovreg.solvers.least_squares import craig, golub_kahan, lsqr
 from krylovreg.solvers.result import Result, SolverWarning
 
-__all__ = ["Reason", "Result", "SolverWarning", "craig", "golub_kahan", "lsqr"]
+__all__ = ["Reason", "Result", "SolverWarning", "craig", "glsqr", "golub_kahan", "lsqr"]

@@ -92,7 +92,7 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
         steps=k,
         products=system.A.products,
         reason=decision.reason,
-        converged=decision.reason is not Reason.MAX_ITER,
+        converged=decision.reason not in (Reason.MAX_ITER, Reason.SINGULAR),
         history=History({name: column[1:] for name, column in trace._columns.items()}),
         lam=method.damp or None,
         iterates=kept,
