@@ -16,6 +16,7 @@ __all__ = [
     "craig",
     "glsqr",
     "golub_kahan",
+    "hybrid",
     "lsqr",
     "operators",
     "problems",
@@ -25,7 +26,16 @@ _PACKAGES = ("analysis", "operators", "problems", "rules")
 
 if TYPE_CHECKING:
     from krylovreg import analysis, operators, problems, rules
-    from krylovreg.solvers import Reason, Result, SolverWarning, craig, glsqr, golub_kahan, lsqr
+    from krylovreg.solvers import (
+        Reason,
+        Result,
+        SolverWarning,
+        craig,
+        glsqr,
+        golub_kahan,
+        hybrid,
+        lsqr,
+    )
 else:
 
     def __getattr__(name: str) -> Any:

@@ -21,12 +21,15 @@ class Projected(ABC):
         The norm of the data.
     scale : float
         About the largest (generalized) singular value: λ far above it leaves nothing of x.
+    orthogonal : bool
+        Whether the bases were reorthogonalized.
     """
 
     k: int
     rows: int
     b_norm: float
     scale: float
+    orthogonal: bool = True
 
     @abstractmethod
     def solve(self, lam: float) -> Array:

@@ -6,7 +6,7 @@ from krylovreg.krylov.basis import Basis
 from krylovreg.krylov.golub_kahan import bases, bidiagonalize
 from krylovreg.krylov.projected import Bidiagonal
 from krylovreg.operators._adapter import Operator
-from krylovreg.operators._vectors import Array, axpy
+from krylovreg.operators._vectors import Array, axpy, norm
 
 
 class Projection:
@@ -47,7 +47,19 @@ class Projection:
 
     def small(self) -> Bidiagonal:
         """Return the small problem of the present k ≥ 1."""
-        return Bidiagonal(self.alphas[:-1], self.betas, self.A.shape[0])
+        small = Bidiagonal(self.alphas[:-1], self.betas, self.A.shape[0])
+        small.orthogonal = self.U is not None
+        return small
+
+    def has_converged(self, y: Array, lam: float) -> bool:
+        """Say whether V_k y is the Tikhonov solution of the whole problem.
+
+        The normal equations leave g = α_{k+1}β_{k+1}|y_k|, so the error is at most g/λ².
+        """
+        A = self.A
+        g = (self.alphas[-1] / A.spectral) * (self.betas[-1] / A.spectral) * abs(y[-1])
+        accurate = A.eps**0.5 * min(lam / A.spectral, 1e8) ** 2 * norm(y)
+        return bool(g <= max(accurate, 8 * A.eps * self.betas[0] / A.spectral))
 
     def lift(self, y: Array) -> Array:
         """Return V_j y, where j ≤ k is the length of y."""

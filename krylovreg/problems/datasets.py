@@ -51,6 +51,15 @@ DATA_SETS = {
             "hb/well1850_rhs1.mtx.gz": "96ca30fdabd5e40d348f580962d0ede6f2758e8088cf03819cb64f4efc774624",  # noqa: E501
         },
     ),
+    "star_cluster": DataSet(
+        title="the Space Telescope Science Institute's star cluster",
+        url="https://raw.githubusercontent.com/bpostlethwaite/matlabCode/"
+        "8e7295198b8e75bdcb260e17d369527c18ffe08c/schoolarchive/Eldad/Assig3/testL1/"
+        "NewRestoreTools/TestData/",
+        checksums={
+            "images/star_cluster.mat": "b76916baddffd66c3ac06c32b9c44102cd047de727c9fb2a3c2ac5c67b32d542",  # noqa: E501
+        },
+    ),
 }
 
 
@@ -112,6 +121,11 @@ def harwell_boeing(name: str) -> tuple[scipy.sparse.csr_matrix, NDArray]:
         raise ValueError(f"name must be one of {', '.join(names)}, but is {name!r}.")
     A, b = (scipy.io.mmread(fetch(f"hb/{name}{part}.mtx.gz")) for part in ("", "_rhs1"))
     return scipy.sparse.csr_matrix(A), np.ravel(b)
+
+
+def star_cluster() -> NDArray:
+    """Return the original 256 × 256 star cluster. It has no open licence: do not show it."""
+    return scipy.io.loadmat(fetch("images/star_cluster.mat"))["x_true"].astype(float)
 
 
 def _data_set(group: str) -> DataSet:

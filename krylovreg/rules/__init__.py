@@ -1,16 +1,21 @@
 """When to stop, and which λ. A rule sees a few scalars per step, never A."""
 
+from krylovreg.krylov.projected import Projected
 from krylovreg.rules._acceptable import Acceptable
 from krylovreg.rules._convergence import PaigeSaunders
 from krylovreg.rules._craig_ratio import CraigRatio
 from krylovreg.rules._discrepancy import Discrepancy
+from krylovreg.rules._parameter import Choice, ParameterRule
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
 
 __all__ = [
     "Acceptable",
+    "Choice",
     "CraigRatio",
     "Discrepancy",
     "PaigeSaunders",
+    "ParameterRule",
+    "Projected",
     "Stop",
     "StoppingRule",
     "Trace",

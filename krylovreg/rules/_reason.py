@@ -20,6 +20,7 @@ class Reason(Enum):
     ON_RADIUS = "The norm of x is at the radius, to within the factor eta."
     INSIDE_RADIUS = "The radius does not bind: x is the least-squares solution."
     STALLED = "The iteration stalled before it reached the solution."
+    TIKHONOV = "x has converged to the Tikhonov solution for this λ."
     RULE = "The stopping rule fired."
     MAX_ITER = "The iteration limit was reached."
 

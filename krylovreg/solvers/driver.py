@@ -91,7 +91,7 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
         iterations=decision.k,
         steps=k,
         products=system.A.products,
-        reason=decision.reason,
+        reason=system.explain(decision.reason, k, x),
         converged=decision.reason not in (Reason.MAX_ITER, Reason.SINGULAR),
         history=History({name: column[1:] for name, column in trace._columns.items()}),
         lam=method.damp or None,

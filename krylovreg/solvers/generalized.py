@@ -74,8 +74,7 @@ def _iterates(A: Operator, columns: Iterator[Column], b_norm: float) -> Iterator
     """Yield x_k = V_k y_k, where y_k minimizes ‖Ty − β₁e₁‖, by rotations [c̄ s; s −c]."""
     x = np.zeros(A.shape[1], A.dtype)
     column = next(columns, None)
-    trivial = Stop(0, Reason.ORTHOGONAL_DATA if b_norm else Reason.ZERO_DATA)
-    yield x, (b_norm, 0.0, 0.0, math.inf, 0.0, 0.0), None if column else trivial
+    yield x, (b_norm, 0.0, 0.0, math.inf, 0.0, 0.0), None if column else Stop(0, Reason.BREAKDOWN)
 
     # Of each pair, [0] is from two steps ago and [1] from the last step.
     c: tuple[complex, complex] = (-1.0, -1.0)

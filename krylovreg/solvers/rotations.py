@@ -38,7 +38,11 @@ def lsqr_iterates(
     w, w_norm = v.copy(), 1.0
     phi_bar, rho_bar, floor = beta, alpha, A.eps * beta
     B_norm = inverse_norm = 0.0
-    yield x, (residual, norm(x), 0.0, alpha, 0.0, 0.0, 1.0, 0.0), _at_start(x, beta, alpha)
+    yield (
+        x,
+        (residual, norm(x), 0.0, alpha, 0.0, 0.0, 1.0, 0.0),
+        None if alpha else Stop(0, Reason.BREAKDOWN),
+    )
 
     for k, (beta, u, next_alpha, v) in enumerate(steps, 1):
         # The rotation that removes β_{k+1} from B_k.
@@ -102,11 +106,3 @@ def craig_iterates(A: Operator, steps: Iterator[Step]) -> Iterator[Iterate]:
         elif residual > math.sqrt(A.eps) * (A.spectral * size + b_norm):
             end = end._replace(warning=_NO_SOLUTION)
         yield lsqr_x if end else x, (residual, size, step, gradient, B_norm, condition, ratio), end
-
-
-def _at_start(x: Array, beta: float, alpha: float) -> Stop | None:
-    if alpha:
-        return None
-    if x.any():
-        return Stop(0, Reason.BREAKDOWN)
-    return Stop(0, Reason.ORTHOGONAL_DATA if beta else Reason.ZERO_DATA)

@@ -15,6 +15,7 @@ from krylovreg.operators._checks import (
     working_type,
 )
 from krylovreg.operators._vectors import Array, norm
+from krylovreg.rules._reason import Reason
 
 Callback = Callable[[Array], object]
 
@@ -35,6 +36,12 @@ class System:
             vector = vector.astype(self.A.dtype)
         check_finite(name, vector)
         return vector
+
+    def explain(self, reason: Reason, k: int, x: Array) -> Reason:
+        """Tell the trivial problems apart among breakdowns."""
+        if reason is not Reason.BREAKDOWN or k or x.any():
+            return reason
+        return Reason.ORTHOGONAL_DATA if self.b.any() else Reason.ZERO_DATA
 
     def check_range(self, x: Array, moved: bool) -> None:
         """Refuse an x that overflowed, or that underflowed although the iteration moved it."""

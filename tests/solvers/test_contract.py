@@ -20,6 +20,7 @@ def ones_for(A):
 SOLVERS = {
     "lsqr": kr.lsqr,
     "craig": kr.craig,
+    "hybrid": lambda A, b, **options: kr.hybrid(A, b, parameter=0.0, **options),
     "glsqr": lambda A, b, **options: kr.glsqr(A, b, ones_for(A), **options),
 }
 ITERATIVE = list(SOLVERS)
