@@ -9,6 +9,7 @@ parts:
     chapters:
       - file: notebooks/craig_ratio
       - file: notebooks/ls_stopping
+      - file: notebooks/glsqr
   - caption: Reference
     chapters:
       - file: book/rerun

@@ -35,3 +35,8 @@ def error(x: Any, truth: Array) -> Any:
     x, truth = np.asarray(x), np.ravel(truth)
     rows = x.ndim == 2 and x.shape[1] == truth.size
     return np.linalg.norm((x if rows else x.ravel()) - truth, axis=-1) / np.linalg.norm(truth)
+
+
+def first_steps(solver: Callable[..., Any], *problem: Any, steps: int, **options: Any) -> Array:
+    """Return the iterates x₁, x₂, … of a solver, one in each row, with no rule to stop it."""
+    return solver(*problem, stop=(), max_iter=steps, keep_iterates=True, **options).iterates

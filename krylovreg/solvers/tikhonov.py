@@ -75,10 +75,10 @@ def _iterate(
             choice = rule.choose(small, choices)
             check_number("the λ from parameter", choice.lam)
             y = small.solve(choice.lam)
-            system.check_range(y, moved=False)
+            residual, size = small.norms(choice.lam)
+            system.check_range(y, moved=residual < small.b_norm / 2)
             choices.append(choice)
             solutions.append(y)
-            residual, size = small.norms(choice.lam)
             row = {"residual_norm": residual, "solution_norm": size, "lam": choice.lam}
             for name, value in (row | dict(choice.notes or {})).items():
                 history[name].append(value)
