@@ -18,6 +18,7 @@ __all__ = [
     "golub_kahan",
     "hybrid",
     "lsqr",
+    "norm_constrained",
     "operators",
     "problems",
     "rules",
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
         golub_kahan,
         hybrid,
         lsqr,
+        norm_constrained,
     )
 else:
 

@@ -61,6 +61,16 @@ class Quadrature:
         z = self._resolvent(mu, radau)
         return float(z @ z), 2 * float(z @ self._resolvent(mu, radau, z))
 
+    def sensitivity(self, mu: float, A_norm: float, residual: float) -> float:
+        """Estimate the relative change in ‖x_μ‖ for a relative change in A.
+
+        It is the condition number of least squares, at a singular value typical of x.
+        """
+        phi, slope = self.bound(mu, radau=False)
+        kappa = A_norm / self.unit * math.sqrt(slope / phi / 2)
+        misfit = residual / self._beta * (self.unit / self._alpha) * (self.unit / A_norm)
+        return kappa * (1 + kappa * misfit / math.sqrt(phi))
+
     def fall(self, mu: float, target: float, slack: float) -> float:
         """Lower μ, from the right of the zero, until target − slack ≤ φ⁺(μ) ≤ target.
 
@@ -82,7 +92,7 @@ class Quadrature:
         mu = max(1 - float(self._entries[0]) ** 2, 0.0)  # the zero of the one-point rule
         for _ in range(_NEWTON_STEPS):
             phi, slope = self.bound(mu, radau=False)
-            if phi <= 1 + slack:
+            if mu and phi <= 1 + slack:
                 break
             mu += 2 * phi * (math.sqrt(phi) - 1) / slope
         return mu

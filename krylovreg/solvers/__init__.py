@@ -3,7 +3,18 @@
 from krylovreg.rules._reason import Reason
 from krylovreg.solvers.generalized import glsqr
 from krylovreg.solvers.least_squares import craig, golub_kahan, lsqr
+from krylovreg.solvers.norm_constrained import norm_constrained
 from krylovreg.solvers.result import Result, SolverWarning
 from krylovreg.solvers.tikhonov import hybrid
 
-__all__ = ["Reason", "Result", "SolverWarning", "craig", "glsqr", "golub_kahan", "hybrid", "lsqr"]
+__all__ = [
+    "Reason",
+    "Result",
+    "SolverWarning",
+    "craig",
+    "glsqr",
+    "golub_kahan",
+    "hybrid",
+    "lsqr",
+    "norm_constrained",
+]

@@ -22,6 +22,7 @@ SOLVERS = {
     "craig": kr.craig,
     "hybrid": lambda A, b, **options: kr.hybrid(A, b, parameter=0.0, **options),
     "glsqr": lambda A, b, **options: kr.glsqr(A, b, ones_for(A), **options),
+    "norm_constrained": lambda A, b, **options: kr.norm_constrained(A, b, np.inf, **options),
 }
 ITERATIVE = list(SOLVERS)
 every_solver = pytest.mark.parametrize("solve", SOLVERS.values(), ids=list(SOLVERS))
