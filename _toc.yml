@@ -10,6 +10,7 @@ parts:
       - file: notebooks/craig_ratio
       - file: notebooks/ls_stopping
       - file: notebooks/glsqr
+      - file: notebooks/norm_constraint
   - caption: Reference
     chapters:
       - file: book/rerun
