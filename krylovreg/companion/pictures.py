@@ -12,10 +12,11 @@ def grey(image: str, side: int | None = None) -> Array:
 
     `image` is a file, or one of the pictures that come with scikit-image, such as "coins".
     """
-    from skimage import color, data, io
+    import skimage.io
+    from skimage import color, data
 
     if Path(image).is_file():
-        pixels = io.imread(image)
+        pixels = skimage.io.imread(image)
     elif image in ("astronaut", "brick", "camera", "coins", "grass", "gravel", "moon", "text"):
         pixels = getattr(data, image)()
     else:

@@ -21,6 +21,9 @@ class Basis:
     def __len__(self) -> int:
         return self._count
 
+    def __getitem__(self, j: int) -> Array:
+        return self._blocks[j // self._rows][j % self._rows]
+
     def append(self, vector: Array) -> None:
         """Store a copy of vector as the last column."""
         row = self._count % self._rows

@@ -1,11 +1,12 @@
 """The small problem: minimize ‖By − β₁e₁‖² + λ²‖Ry‖² for any λ, once A has been projected."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_triangular
 
 from krylovreg.operators._vectors import Array, norm
 
@@ -23,6 +24,8 @@ class Projected(ABC):
         About the largest (generalized) singular value: λ far above it leaves nothing of x.
     orthogonal : bool
         Whether the bases were reorthogonalized.
+    nearly_free : int
+        How many of the largest singular values may stand for the null space of L.
     """
 
     k: int
@@ -30,6 +33,7 @@ class Projected(ABC):
     b_norm: float
     scale: float
     orthogonal: bool = True
+    nearly_free: int = 0
 
     @abstractmethod
     def solve(self, lam: float) -> Array:
@@ -38,6 +42,15 @@ class Projected(ABC):
     @abstractmethod
     def norms(self, lam: float) -> tuple[float, float]:
         """Return ‖b − Ax‖ and ‖Lx‖ at the minimizer."""
+
+    def curve(self, lams: Array) -> tuple[Array, Array]:
+        """Return `norms` for many λ at once."""
+        sigma, c = self.spectrum
+        sigma, lams = sigma / self.scale, lams[:, None] / self.scale
+        h = np.maximum(np.hypot(sigma, lams), 1e-100)
+        residual = np.hypot(np.linalg.norm((lams / h) ** 2 * c[:-1], axis=1), c[-1])
+        size = np.linalg.norm(sigma / h * c[:-1] / h, axis=1)
+        return residual * self.b_norm, size * (self.b_norm / self.scale)
 
     @property
     @abstractmethod
@@ -67,6 +80,12 @@ class Bidiagonal(Projected):
         r, y = self._solve(lam)
         return norm(r) * self.b_norm, norm(y) * (self.b_norm / self.scale)
 
+    def curve(self, lams: Array) -> tuple[Array, Array]:
+        if self.k <= 64:  # below this, one SVD is cheaper than many tridiagonal solves
+            return super().curve(lams)
+        residual, size = np.transpose([self.norms(lam) for lam in lams])
+        return residual, size
+
     def _solve(self, lam: float) -> tuple[Array, Array]:
         # With r = ds, the equations ds + By = e₁ and Bᵀs = (λ²/d)y are tridiagonal in
         # s₁, y₁, s₂, …. With d = λ their condition number is that of [B; λI], not its square.
@@ -92,3 +111,64 @@ class Bidiagonal(Projected):
     def spectrum(self) -> tuple[Array, Array]:
         P, sigma, _ = self.svd
         return sigma, P[0]
+
+
+class Spectral(Projected):
+    """A diagonalized problem: y = Xz, and minimize Σ |c_i z_i − d_i|² + λ²s_i²|z_i|² + rest².
+
+    The generalized singular values c_i/s_i fall with i; an s_i of zero goes unpenalized.
+    `transform` takes z to y.
+    """
+
+    def __init__(
+        self,
+        c: Array,
+        s: Array,
+        d: Array,
+        rest: float,
+        transform: Callable[[Array], Array],
+        rows: int,
+    ) -> None:
+        self.k, self.rows, self.b_norm = len(c), rows, math.hypot(norm(d.copy()), rest)
+        self._c, self._s, self._d, self._transform = c, s, d, transform
+        penalized = s > 0
+        self._sigma = c[penalized] / s[penalized]
+        self._coefficients = np.append(abs(d[penalized]), rest) / self.b_norm
+        self.scale = float(self._sigma.max(initial=0)) or 1.0
+
+    @classmethod
+    def of_pair(cls, B: Array, R: Array, beta: float, rows: int) -> "Spectral":
+        """Diagonalize min ‖By − βe₁‖² + λ²‖Ry‖², for a B with one row more than columns."""
+        k = B.shape[1]
+        of_B, of_R = norm(B.ravel()), norm(R.ravel()) or 1.0
+        Q, T = np.linalg.qr(np.vstack([B / of_B, R / of_R]))
+        P, c, Zh = np.linalg.svd(Q[: k + 1])
+        Z = Zh.conj().T
+        # The SVD cannot tell apart cosines near 1, so there the sines decide.
+        near = np.count_nonzero(c > 0.9)
+        Z[:, :near] = Z[:, :near] @ np.linalg.svd(Q[k + 1 :] @ Z[:, :near], False)[2][::-1].conj().T
+        tops = Q[: k + 1] @ Z[:, :near]
+        c[:near] = np.linalg.norm(tops, axis=0)
+        P[:, :near] = tops / c[:near]
+        s = np.linalg.norm(Q[k + 1 :] @ Z, axis=0)
+        s[s < 1e-13] = 0
+
+        def transform(z: Array) -> Array:
+            return solve_triangular(T, Z @ z, check_finite=False)
+
+        d = beta * P[0].conj()
+        return cls(c * of_B, s * of_R, d[:k], abs(d[k]), transform, rows)
+
+    def solve(self, lam: float) -> Array:
+        # c² + λ²s² can overflow or underflow when A is badly scaled; hypot does not.
+        h = np.hypot(self._c, lam * self._s)
+        h[h == 0] = 1
+        return self._transform((self._c / h) * (self._d / h))
+
+    def norms(self, lam: float) -> tuple[float, float]:
+        residual, size = self.curve(np.array([lam]))
+        return float(residual[0]), float(size[0])
+
+    @property
+    def spectrum(self) -> tuple[Array, Array]:
+        return self._sigma, self._coefficients

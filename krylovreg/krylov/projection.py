@@ -17,7 +17,7 @@ class Projection:
     """
 
     def __init__(self, A: Operator, b: Array, reorthogonalize: bool, store: bool = True) -> None:
-        self.A, self._b = A, b
+        self.A, self.b = A, b
         self.U, self.V = bases(A, reorthogonalize)
         self._steps = bidiagonalize(A, b, self.U, self.V)
         self._copying = store and not reorthogonalize
@@ -66,6 +66,6 @@ class Projection:
         if self.V is not None:
             return self.V.combine(y)
         x = np.zeros(self.A.shape[1], self.A.dtype)
-        for coefficient, step in zip(y, bidiagonalize(self.A, self._b), strict=False):
+        for coefficient, step in zip(y, bidiagonalize(self.A, self.b), strict=False):
             axpy(coefficient, step.v, x)
         return x

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,7 @@ class Operator:
 
     def __post_init__(self) -> None:
         self.eps = float(np.finfo(self.dtype).eps)
+        self.spectral = max(self.spectral, self.frobenius / math.sqrt(min(self.shape)))
 
     def matvec(self, v: Array) -> Array:
         """Return Av."""
@@ -52,6 +53,18 @@ class Operator:
         """Return Aᴴu."""
         self.products += 1
         return self.adjoint(u)
+
+    def cast(self, dtype: np.dtype) -> "Operator":
+        """Return this operator for vectors of another precision."""
+        if dtype == self.dtype:
+            return self
+
+        def rounded(product: Product) -> Product:
+            return lambda v: product(v.astype(self.dtype)).astype(dtype)
+
+        return replace(
+            self, dtype=dtype, forward=rounded(self.matvec), adjoint=rounded(self.rmatvec)
+        )
 
     def observe(self, gain: float) -> None:
         """Note that A or Aᴴ took a unit vector to one of this norm."""
@@ -136,7 +149,7 @@ def _from_matrix(A: Any, dtype: Any, name: str) -> Operator:
     adjoint = (lambda u: transposed(u.conj()).conj()) if stored.kind == "c" else transposed
     if stored != dtype:
         forward, adjoint = _by_parts(forward), _by_parts(adjoint)
-    return Operator(shape, dtype, forward, adjoint, frobenius, frobenius / min(shape) ** 0.5, A)
+    return Operator(shape, dtype, forward, adjoint, frobenius, matrix=A)
 
 
 def _compressed(A: Any, dtype: np.dtype) -> Any:

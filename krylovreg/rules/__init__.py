@@ -5,6 +5,9 @@ from krylovreg.rules._acceptable import Acceptable
 from krylovreg.rules._convergence import PaigeSaunders
 from krylovreg.rules._craig_ratio import CraigRatio
 from krylovreg.rules._discrepancy import Discrepancy
+from krylovreg.rules._fixed_point import FixedPoint
+from krylovreg.rules._l_curve import LCurveCorner, pruning_corner
+from krylovreg.rules._minimum_product import MinimumProduct
 from krylovreg.rules._parameter import Choice, ParameterRule
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
 
@@ -13,10 +16,14 @@ __all__ = [
     "Choice",
     "CraigRatio",
     "Discrepancy",
+    "FixedPoint",
+    "LCurveCorner",
+    "MinimumProduct",
     "PaigeSaunders",
     "ParameterRule",
     "Projected",
     "Stop",
     "StoppingRule",
     "Trace",
+    "pruning_corner",
 ]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from krylovreg.operators._vectors import Array
-from krylovreg.rules._convergence import Tolerances, blown_up, damped_residual
+from krylovreg.rules._convergence import Tolerances, damped_residual
 from krylovreg.rules._reason import Reason
 from krylovreg.rules._stopping import Stop, Trace
 
@@ -49,14 +49,14 @@ class Acceptable(Tolerances):
         alpha, beta = self._tolerances(trace)
         allowed = alpha * trace.frobenius * trace.solution_norm[k] + beta * trace.b_norm
         if damped_residual(trace) <= allowed:
-            return Stop(k, Reason.SMALL_RESIDUAL, _doubt(trace, alpha, allowed))
+            return Stop(k, Reason.SMALL_RESIDUAL, _below_rounding(trace, allowed))
         stationary = trace.gradient_ratio[k] <= alpha * trace.frobenius
         if not hasattr(trace, "decrement"):
             if stationary or trace.exhausted:
-                return Stop(k, Reason.SMALL_GRADIENT, _doubt(trace, alpha, allowed))
+                return Stop(k, Reason.SMALL_GRADIENT, _below_rounding(trace, allowed))
             return None
         if trace.exhausted:
-            doubt = _doubt(trace, alpha, allowed)
+            doubt = _below_rounding(trace, allowed)
             if not doubt and trace.gradient_ratio[k] and _margin(trace, allowed) < _MARGIN:
                 doubt = _untrusted(trace)
             return Stop(k, Reason.WORKING_PRECISION, doubt)
@@ -68,10 +68,9 @@ class Acceptable(Tolerances):
         if first is None:
             return None
         if _condition(trace) > _TRUSTED_CONDITION:
-            doubt = blown_up(trace, alpha) or _untrusted(trace)
-            return Stop(k, Reason.SMALL_GRADIENT, doubt) if stationary else None
+            return Stop(k, Reason.SMALL_GRADIENT, _untrusted(trace)) if stationary else None
         if _margin(trace, allowed) >= (_MARGIN if k >= 1.1 * first else _SURE_MARGIN):
-            return Stop(k, Reason.ACCEPTABLE, _doubt(trace, alpha, allowed))
+            return Stop(k, Reason.ACCEPTABLE, _below_rounding(trace, allowed))
         return None
 
 
@@ -118,11 +117,11 @@ def _untrusted(trace: Trace) -> str:
     )
 
 
-def _doubt(trace: Trace, alpha: float, allowed: float) -> str | None:
-    """Say why an x that passes the test may still be of no use."""
+def _below_rounding(trace: Trace, allowed: float) -> str | None:
+    """Word a warning if the test was passed only by recurrences, below the rounding errors."""
     if allowed < trace.eps * (trace.spectral * trace.solution_norm[-1] + trace.b_norm):
         return (
             "alpha and beta ask for more than this precision can give, so x is only as accurate "
             "as rounding allows. Use larger tolerances, or double precision."
         )
-    return blown_up(trace, alpha)
+    return None

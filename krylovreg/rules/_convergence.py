@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from krylovreg.operators._checks import check_number
 from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import default_tolerance
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
 
 
@@ -64,26 +65,9 @@ class PaigeSaunders(Tolerances):
         alpha, beta = self._tolerances(trace)
         change = alpha * trace.bidiagonal_norm[-1]
         if damped_residual(trace) <= change * trace.solution_norm[-1] + beta * trace.b_norm:
-            return Stop(trace.k, Reason.SMALL_RESIDUAL, blown_up(trace, alpha))
+            return Stop(trace.k, Reason.SMALL_RESIDUAL)
         if trace.gradient_ratio[-1] <= change:
-            return Stop(trace.k, Reason.SMALL_GRADIENT, blown_up(trace, alpha))
+            return Stop(trace.k, Reason.SMALL_GRADIENT)
         if self.condition_limit is not None and trace.condition[-1] >= self.condition_limit:
             return Stop(trace.k, Reason.CONDITION_LIMIT)
         return None
-
-
-def blown_up(trace: Trace, alpha: float = 0.0) -> str | None:
-    """Word a warning if x is so large that it can only come from tiny singular values."""
-    size = trace.spectral * trace.solution_norm[-1]
-    if size * math.sqrt(max(alpha, default_tolerance(trace.eps))) <= trace.b_norm:
-        return None
-    return (
-        f"‖A‖‖x‖ is {size / trace.b_norm:.0e} times ‖b‖: A is ill-conditioned, and any noise in b "
-        "dominates x. If b is noisy, regularize: use kr.solve(A, b), or a rule such as "
-        "stop=rules.Discrepancy(noise_norm)."
-    )
-
-
-def default_tolerance(eps: float) -> float:
-    """Return the relative error to which a system is solved, in the precision with this ε."""
-    return 1e-8 if eps < 1e-10 else 1e-5

@@ -1,11 +1,12 @@
 """What a rule for λ sees, and what it answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from krylovreg.krylov.projected import Projected
 from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import Rule
 
 
 class Choice(NamedTuple):
@@ -32,7 +33,7 @@ class Choice(NamedTuple):
     notes: Mapping[str, float] | None = None
 
 
-class ParameterRule(ABC):
+class ParameterRule(Rule, ABC):
     """Chooses λ on the projected problem at each step of `hybrid`. It keeps no state."""
 
     @abstractmethod
@@ -50,3 +51,14 @@ def has_settled(
     count = 1 if problem.orthogonal else 3
     agree = [abs(lam - choice.lam) <= tolerance * lam for choice in earlier[-count:]]
     return lam > 0 and sum(agree) == count
+
+
+def root_in_log(function: Callable[[float], float], low: float, high: float) -> float:
+    """Return a zero between two positive numbers at which the function has opposite signs."""
+    from scipy.optimize import brentq  # slow to import, and not needed by `lsqr`
+
+    def in_log(s: float) -> float:
+        return function(low ** (1 - s) * high**s)  # exact at both ends
+
+    s = brentq(in_log, 0.0, 1.0, xtol=1e-12)
+    return float(low ** (1 - s) * high**s)

@@ -21,6 +21,10 @@ class Reason(Enum):
     INSIDE_RADIUS = "The radius does not bind: x is the least-squares solution."
     STALLED = "The iteration stalled before it reached the solution."
     TIKHONOV = "x has converged to the Tikhonov solution for this λ."
+    MINIMUM_PRODUCT = "The product of the residual and solution norms stopped falling."
+    CORNER = "x is at the corner of the L-curve."
+    NO_CORNER = "The L-curve has no corner."
+    FIXED_POINT = "The fixed point λ stopped changing."
     RULE = "The stopping rule fired."
     MAX_ITER = "The iteration limit was reached."
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
 from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import Rule
 
 
 class Trace:
@@ -31,8 +32,6 @@ class Trace:
         ‖A‖_F, or a lower bound on it if A is an operator; and a lower bound on ‖A‖₂.
     exhausted : bool
         No further step can help: the least-squares problem is solved to working precision.
-    last : bool
-        No further step will be taken, for that reason or because of `max_iter`.
     """
 
     residual_norm: Sequence[float]
@@ -50,7 +49,7 @@ class Trace:
         self.k = -1
         self.b_norm, self.eps, self.damp = b_norm, eps, damp
         self.frobenius = self.spectral = 0.0
-        self.exhausted = self.last = False
+        self.exhausted = False
 
     def _append(self, scalars: Sequence[float]) -> None:
         self.k += 1
@@ -66,7 +65,7 @@ class Stop(NamedTuple):
     warning: str | None = None
 
 
-class StoppingRule(ABC):
+class StoppingRule(Rule, ABC):
     """A function of the `Trace`, called at the start and after every step.
 
     A rule keeps no state, so one object serves any number of runs. It may name an earlier

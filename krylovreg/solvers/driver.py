@@ -12,7 +12,6 @@ import numpy as np
 from krylovreg.operators._adapter import Operator
 from krylovreg.operators._vectors import Array, norm
 from krylovreg.rules import Stop, StoppingRule, Trace
-from krylovreg.rules._convergence import blown_up
 from krylovreg.rules._reason import Reason
 from krylovreg.solvers.progress import Progress
 from krylovreg.solvers.result import History, Result, warn
@@ -63,7 +62,7 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
                 end = None
             trace._append(scalars)
             trace.frobenius, trace.spectral = A.frobenius, A.spectral
-            trace.exhausted, trace.last = end is not None, end is not None or k == limit
+            trace.exhausted = end is not None
             if holding:
                 held.append(x.copy())
             if k:
@@ -84,15 +83,16 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
     kept = None
     if options.keep_iterates:
         kept = np.array([method.lift(z) for z in islice(held, 1, None)], x.dtype).reshape(k, x.size)
-    if decision.warning:
-        warn(decision.warning)
+    doubts = [rule.doubt(*system.growth(x)) for rule in rules if not method.damp]
+    if doubt := next(filter(None, [decision.warning, *doubts]), None):
+        warn(doubt)
     return Result(
         x=x.reshape(system.x_shape),
         iterations=decision.k,
         steps=k,
         products=system.A.products,
         reason=system.explain(decision.reason, k, x),
-        converged=decision.reason not in (Reason.MAX_ITER, Reason.SINGULAR),
+        converged=decision.reason not in (Reason.MAX_ITER, Reason.SINGULAR, Reason.NO_CORNER),
         history=History({name: column[1:] for name, column in trace._columns.items()}),
         lam=method.damp or None,
         iterates=kept,
@@ -122,8 +122,6 @@ def _decide(rules: Sequence[StoppingRule], trace: Trace, end: Stop | None) -> St
         if end and decision.k == trace.k:
             return end._replace(warning=end.warning or decision.warning)
         return decision
-    if end and rules:
-        return end._replace(warning=end.warning or blown_up(trace))
     return end
 
 

@@ -1,6 +1,6 @@
 """LSQR, Craig's method, and the Golub–Kahan iterator behind both."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from krylovreg.krylov.golub_kahan import Step, bases, bidiagonalize
 from krylovreg.operators._adapter import Operator, identity, stack
 from krylovreg.operators._checks import check_flag, check_number
+from krylovreg.operators._penalty import Penalty
+from krylovreg.operators._standard_form import StandardForm
 from krylovreg.operators._vectors import Array, norm
 from krylovreg.rules import Acceptable
 from krylovreg.solvers.driver import Iterate, Method, Rules, iterate
@@ -25,6 +27,7 @@ def lsqr(
     stop: Rules = ACCEPTABLE,
     x0: Any = None,
     damp: float = 0.0,
+    L: Any = None,
     max_iter: int | None = None,
     reorthogonalize: bool = False,
     keep_iterates: bool = False,
@@ -32,7 +35,7 @@ def lsqr(
     progress: bool | None = None,
     check_adjoint: bool = True,
 ) -> Result:
-    """Minimize ‖Ax − b‖² + damp²‖x‖² over growing Krylov spaces.
+    """Minimize ‖Ax − b‖² + damp²‖Lx‖² over growing Krylov spaces.
 
     By default the problem is solved. If it is ill-posed and b is noisy, that fits the noise:
     pass a rule that stops early.
@@ -50,6 +53,9 @@ def lsqr(
         rank-deficient A, x is the solution of least norm.
     damp : float
         The λ ≥ 0 of the penalty.
+    L : matrix or differences, optional
+        Build this penalty into the Krylov space, so that early iterates have a small ‖Lx‖
+        (P-LSQR). Pair it with a rule that stops early, such as `rules.MinimumProduct`.
     max_iter : int, optional
         The most steps to take: 40·min(m, n) by default, and at least 1000.
     reorthogonalize : bool
@@ -75,9 +81,14 @@ def lsqr(
     """
     options = Options(max_iter, reorthogonalize, callback, progress, keep_iterates)
     damp = check_number("damp", damp)
-    system = prepare(A, b, check_adjoint, x0=x0)
+    system = prepare(A, b, check_adjoint, x0=x0, L=L)
     start = None if x0 is None else system.unknown("x0", x0)
     operator, data, data_rows = system.A, system.b, None
+    lift: Callable[[Array], Array] = np.copy
+    if L is not None:
+        form = StandardForm(operator, data, Penalty.of(L, operator, check_adjoint))
+        operator, data, lift = form.A, form.b, form.lift
+        start = None if start is None else form.L.matvec(start)
     if damp:
         # Damping is plain least squares for [A; damp·I] and [b; 0], from any start.
         data_rows, n = operator.shape
@@ -89,7 +100,9 @@ def lsqr(
         steps = bidiagonalize(operator, r0, *bases(operator, reorthogonalize))
         return lsqr_iterates(operator, steps, start, data_rows)
 
-    return iterate(system, Method("lsqr", operator, iterates, LSQR_SCALARS, damp), stop, options)
+    return iterate(
+        system, Method("lsqr", operator, iterates, LSQR_SCALARS, damp, lift), stop, options
+    )
 
 
 def _starting_point(A: Operator, b: Array, x0: Array | None) -> tuple[Array | None, Array]:

@@ -43,6 +43,11 @@ class System:
             return reason
         return Reason.ORTHOGONAL_DATA if self.b.any() else Reason.ZERO_DATA
 
+    def growth(self, x: Array) -> tuple[float, float, float]:
+        """Return ‖A‖‖x‖/‖b‖, ‖b‖ and ε, from which a rule can doubt x."""
+        b_norm = norm(self.b)
+        return self.A.spectral * norm(x) / b_norm if b_norm else 0.0, b_norm, self.A.eps
+
     def check_range(self, x: Array, moved: bool) -> None:
         """Refuse an x that overflowed, or that underflowed although the iteration moved it."""
         size = norm(x)

@@ -1,0 +1,101 @@
+"""Bazán's fixed-point rule, which finds a minimum of Regińska's ‖r_λ‖²‖Lx_λ‖^{2μ}."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from krylovreg.krylov.projected import Projected
+from krylovreg.operators._checks import check_count, check_number
+from krylovreg.operators._vectors import Array
+from krylovreg.rules._parameter import Choice, ParameterRule, has_settled, root_in_log
+from krylovreg.rules._reason import Reason
+
+# λ/σ₁ from above 1 down to rounding, twenty to a decade, in pieces of two decades.
+_GRID = 10.0 ** (0.3 - np.arange(320).reshape(8, 40) / 20)
+
+
+@dataclass(frozen=True)
+class FixedPoint(ParameterRule):
+    """Choose the largest λ with λ = √μ ‖b − Ax_λ‖/‖Lx_λ‖ at which Regińska's product is least.
+
+    It needs no noise level. Each step starts from μ = 1, and lowers μ only if there is no such
+    point; a result that rests on a lowered μ comes with a warning. Consistent data give λ = 0.
+    The rule suits noise of about 1%. With much less, it regularizes too little.
+
+    Parameters
+    ----------
+    tolerance : float
+        Stop once λ changes by less than this share of itself.
+    min_steps : int, optional
+        The paper's p₀: only later steps can end the run. By default 10, 15 or 20, by the size of A.
+
+    References
+    ----------
+    Bazán, Inverse Problems 24 (2008), doi:10.1088/0266-5611/24/3/035001; Bazán and Borges, BIT 50
+    (2010). The search by grid and bracket, the lowering of μ and the relative tolerance are ours:
+    the authors' iteration from λ = 1e-4 depends on the scale of A.
+    """
+
+    tolerance: float = 1e-5
+    min_steps: int | None = None
+
+    def __post_init__(self) -> None:
+        check_number("tolerance", self.tolerance, high=1)
+        if self.min_steps is not None:
+            check_count("min_steps", self.min_steps, low=1)
+
+    def choose(self, problem: Projected, earlier: Sequence[Choice]) -> Choice:
+        lam, mu = _largest_convex_fixed_point(problem)
+        first = self.min_steps or (10 if problem.rows < 1e4 else 15 if problem.rows < 1e5 else 20)
+        settled = problem.k > first and has_settled(lam, problem, earlier, self.tolerance)
+        doubt = (
+            f"There is no fixed point for μ = 1, so λ rests on μ = {mu:.2g} and may be far off. "
+            "The noise may be large, or the problem not ill-posed: try kr.solve(A, b)."
+        )
+        reason = Reason.FIXED_POINT if settled else None
+        return Choice(lam, reason, warning=doubt if mu < 1 else None, notes={"mu": mu})
+
+
+def _largest_convex_fixed_point(problem: Projected) -> tuple[float, float]:
+    """Return λ and μ. Going down in λ, √μ q falls below 1, and comes back at the point."""
+
+    def q(t: Array) -> Array:
+        residual, size = problem.curve(t * problem.scale)
+        with np.errstate(all="ignore"):
+            return (residual / problem.b_norm) / (size * (problem.scale / problem.b_norm) * t)
+
+    values = np.zeros(0)
+    for piece in _GRID:
+        values = np.append(values, q(piece))
+        while (j := _crossing(values)) and _is_artefact(problem, _GRID.flat[j] * problem.scale):
+            values[:j] = np.inf
+        if _crossing(values):
+            break
+    if not math.isfinite(values.min()):  # Lx = 0 whatever λ is
+        return 0.0, 1.0
+    root_mu = 1.0 if values.min() < 1 else 0.9 / float(values.min())
+    j = _crossing(root_mu * values)
+    if j is None:
+        return 0.0, root_mu**2
+    t = root_in_log(lambda t: root_mu * q(np.array([t]))[0] - 1, _GRID.flat[j], _GRID.flat[j - 1])
+    return t * problem.scale, root_mu**2
+
+
+def _is_artefact(problem: Projected, lam: float) -> bool:
+    """Say whether a fixed point comes from vectors that only approximate the null space of L.
+
+    They have the largest singular values and leave most of the signal unfitted.
+    """
+    if not problem.nearly_free:
+        return False
+    sigma = problem.spectrum[0]
+    above = lam > sigma[min(problem.nearly_free, len(sigma) - 1)]
+    return bool(above and problem.norms(lam)[0] > 2 * problem.norms(0.0)[0])
+
+
+def _crossing(values: Array) -> int | None:
+    """Return the first index with a value ≥ 1 that follows one below 1."""
+    crossings = np.flatnonzero((values[:-1] < 1) & (values[1:] >= 1))
+    return int(crossings[0]) + 1 if len(crossings) else None

@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+from scipy.linalg import null_space
+from support import distance, random
+
+from krylovreg import operators
+from krylovreg.operators._adapter import adapt
+from krylovreg.operators._penalty import Penalty
+
+CASES = [(shape, order) for shape in [(7,), (5, 8), (1, 6), (6, 2)] for order in (1, 2)]
+
+
+def dense(shape, order):
+    D = [np.diff(np.eye(n), order, axis=0) for n in shape]
+    if len(shape) == 1:
+        return D[0]
+    return np.vstack([np.kron(np.eye(shape[0]), D[1]), np.kron(D[0], np.eye(shape[1]))])
+
+
+@pytest.mark.parametrize(("shape", "order"), CASES)
+def test_differences_and_their_adjoint_equal_kronecker_products(shape, order):
+    L, expected = operators.differences(shape, order), dense(shape, order)
+    np.testing.assert_array_equal(L @ np.eye(L.shape[1]), expected)
+    np.testing.assert_array_equal(L.H @ np.eye(L.shape[0]), expected.T)
+    np.testing.assert_array_equal(L.matrix().toarray(), expected)
+    W, Z = L.null_space(), null_space(expected)
+    np.testing.assert_allclose(W @ W.T, Z @ Z.T, atol=1e-13)
+    assert L.frobenius == pytest.approx(np.linalg.norm(expected))
+
+
+@pytest.mark.parametrize(("shape", "order"), CASES)
+def test_both_pseudoinverses_equal_the_dense_one(shape, order):
+    L, expected = operators.differences(shape, order), dense(shape, order)
+    penalty = Penalty.of(L, adapt(np.eye(L.shape[1]), float), True)
+    u, v = random(L.shape[0]), random(L.shape[1], seed=1)
+    inverse = penalty.pseudoinverse(L.null_space())
+    assert distance(inverse.matvec(u), np.linalg.pinv(expected) @ u) < 1e-12
+    assert distance(inverse.rmatvec(v), np.linalg.pinv(expected).T @ v) < 1e-12
+    L_D, inverse = penalty.diagonal()
+    assert distance(L_D.rmatvec(L_D.matvec(v)), expected.T @ expected @ v) < 1e-12
+    assert (
+        distance(inverse.matvec(inverse.rmatvec(v)), np.linalg.pinv(expected.T @ expected) @ v)
+        < 1e-10
+    )
+
+
+@pytest.mark.parametrize(("arguments", "name"), [((2, 2), "too small"), ((5, 0), "order")])
+def test_bad_arguments_are_named(arguments, name):
+    with pytest.raises(ValueError, match=name):
+        operators.differences(*arguments)
