@@ -60,6 +60,22 @@ DATA_SETS = {
             "images/star_cluster.mat": "b76916baddffd66c3ac06c32b9c44102cd047de727c9fb2a3c2ac5c67b32d542",  # noqa: E501
         },
     ),
+    "rice": DataSet(
+        title="MathWorks's picture of rice grains",
+        url="https://raw.githubusercontent.com/Rochy0509/machine_vision/"
+        "e2db1ce3d9774fb234a63454fd5f13b419e7093a/data/",
+        checksums={
+            "images/rice.png": "c306062cae30c7fe03fe3282e4f23cf318ed882d772e341043f5dd73ab2fc059",
+        },
+    ),
+    "pirate": DataSet(
+        title="the pirate test portrait",
+        url="https://raw.githubusercontent.com/JuliaImages/TestImages.jl/"
+        "e6010ed73b376ffb2c0c7d2e67a6842092054424/images/",
+        checksums={
+            "images/pirate.tif": "2a9cb66cd4eaf51426b32d31aa84d695ae9be42bbff7222f9aa7275ef271c002",
+        },
+    ),
 }
 
 
@@ -126,6 +142,24 @@ def harwell_boeing(name: str) -> tuple[scipy.sparse.csr_matrix, NDArray]:
 def star_cluster() -> NDArray:
     """Return the original 256 × 256 star cluster. It has no open licence: do not show it."""
     return scipy.io.loadmat(fetch("images/star_cluster.mat"))["x_true"].astype(float)
+
+
+def rice() -> NDArray:
+    """Return the 256 × 256 rice, from 0 to 255. It has no open licence: do not show it."""
+    return _grey("images/rice.png")
+
+
+def pirate() -> NDArray:
+    """Return the 512 × 512 pirate, from 0 to 255. It has no open licence: do not show it."""
+    return _grey("images/pirate.tif")
+
+
+def _grey(relative_path: str) -> NDArray:
+    path = fetch(relative_path)
+    from skimage import io
+
+    pixels = io.imread(path)
+    return np.atleast_3d(pixels)[..., 0].astype(float)  # a second channel is only opacity
 
 
 def _data_set(group: str) -> DataSet:

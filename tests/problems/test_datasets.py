@@ -128,3 +128,10 @@ def test_harwell_boeing_has_the_known_condition(data_folder, monkeypatch, name, 
     A, b = datasets.harwell_boeing(name)
     assert (A.format, A.shape, b.shape) == ("csr", (1033, 320), (1033,))
     assert np.linalg.cond(A.toarray()) == pytest.approx(condition, rel=5e-3)
+
+
+@pytest.mark.parametrize(("name", "side"), [("rice", 256), ("pirate", 512)])
+def test_photographs_load_as_grey_squares(data_folder, name, side):
+    picture = getattr(datasets, name)()
+    assert (picture.shape, picture.dtype) == ((side, side), float)
+    assert 0 <= picture.min() < 128 < picture.max() <= 255
