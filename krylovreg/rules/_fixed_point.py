@@ -50,12 +50,24 @@ class FixedPoint(ParameterRule):
         lam, mu = _largest_convex_fixed_point(problem)
         first = self.min_steps or (10 if problem.rows < 1e4 else 15 if problem.rows < 1e5 else 20)
         settled = problem.k > first and has_settled(lam, problem, earlier, self.tolerance)
-        doubt = (
+        reason = Reason.FIXED_POINT if settled else None
+        return Choice(lam, reason, warning=_suspicion(problem, lam, mu), notes={"mu": mu})
+
+
+def _suspicion(problem: Projected, lam: float, mu: float) -> str | None:
+    if mu < 1:
+        return (
             f"There is no fixed point for μ = 1, so λ rests on μ = {mu:.2g} and may be far off. "
             "The noise may be large, or the problem not ill-posed: try kr.solve(A, b)."
         )
-        reason = Reason.FIXED_POINT if settled else None
-        return Choice(lam, reason, warning=doubt if mu < 1 else None, notes={"mu": mu})
+    # A space of a few vectors cannot fit much of the noise, so what it can fit is signal.
+    floor = max(problem.norms(0.0)[0], 1e-6 * problem.b_norm)
+    if 4 * problem.k < problem.rows and problem.norms(lam)[0] > 3 * floor:
+        return (
+            "The fixed point leaves over three times the residual that a smaller λ would, so x is "
+            "probably too smooth. Try rules.Discrepancy, or kr.solve."
+        )
+    return None
 
 
 def _largest_convex_fixed_point(problem: Projected) -> tuple[float, float]:

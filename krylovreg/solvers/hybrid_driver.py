@@ -50,7 +50,7 @@ def regularize(
                 options.callback(lift(y).reshape(system.x_shape))
             if choice.reason:
                 reason, back = choice.reason, choice.back
-            elif space.has_converged(y, choice.lam):
+            elif space.has_converged(y, choice.lam) and (space.exhausted or _steady(choices)):
                 reason = Reason.BREAKDOWN if space.exhausted else Reason.TIKHONOV
 
     k = len(choices) - back
@@ -70,3 +70,8 @@ def regularize(
         history=History(history),
         lam=choices[k - 1].lam if k else getattr(rule, "lam", None),
     )
+
+
+def _steady(choices: list[Choice]) -> bool:
+    """Say whether λ has stayed put. A passing λ can be so large that x converges for it at once."""
+    return len(choices) > 1 and abs(choices[-1].lam - choices[-2].lam) <= 1e-3 * choices[-1].lam
