@@ -3,5 +3,15 @@
 from krylovreg.analysis._bidiagonal import bidiagonal, condition_numbers
 from krylovreg.analysis._convergence import Convergence, first_step
 from krylovreg.analysis._least_squares import LeastSquares
+from krylovreg.analysis._regularized import Regularized
+from krylovreg.analysis._subspaces import Subspaces
 
-__all__ = ["Convergence", "LeastSquares", "bidiagonal", "condition_numbers", "first_step"]
+__all__ = [
+    "Convergence",
+    "LeastSquares",
+    "Regularized",
+    "Subspaces",
+    "bidiagonal",
+    "condition_numbers",
+    "first_step",
+]

@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from krylovreg.analysis._convergence import Convergence
-from krylovreg.operators._checks import as_numbers, check_finite
+from krylovreg.analysis._dense import dense_matrix, finite, row_norms
 
 
 class LeastSquares:
@@ -28,11 +28,7 @@ class LeastSquares:
     """
 
     def __init__(self, A: Any) -> None:
-        dense = _finite("A", A)
-        if dense.ndim != 2 or not dense.any():
-            raise ValueError(
-                f"A must be a matrix with a nonzero entry; its shape is {dense.shape}."
-            )
+        dense = dense_matrix("A", A)
         U, sigma, _ = np.linalg.svd(dense, full_matrices=False)
         kept = sigma > max(dense.shape) * np.finfo(float).eps * sigma[0]
         self._A = scipy.sparse.csr_matrix(dense) if scipy.sparse.issparse(A) else dense
@@ -47,7 +43,7 @@ class LeastSquares:
         iterates : (K, n) array
             One iterate in each row, as in ``Result.iterates``. A vector counts as one row.
         """
-        b, X = _finite("b", b), np.atleast_2d(_finite("iterates", iterates))
+        b, X = finite("b", b), np.atleast_2d(finite("iterates", iterates))
         m, n = self._A.shape
         if b.shape != (m,):
             raise ValueError(f"b has shape {b.shape}, but A is {m} × {n} and needs {m} values.")
@@ -55,29 +51,15 @@ class LeastSquares:
             raise ValueError(f"iterates has shape {X.shape}, but needs rows of {n} values.")
         U = self._U
         R = b - (self._A @ X.T).T
-        coefficients, residual_norm = abs(R @ U.conj()), _norms(R)
+        coefficients, residual_norm = abs(R @ U.conj()), row_norms(R)
         # Every residual has the same part r̂ outside the range; the shortest has the least rounding.
-        shortest = R[residual_norm.argmin()] if np.any(residual_norm < _norms(b)) else b
+        shortest = R[residual_norm.argmin()] if np.any(residual_norm < row_norms(b)) else b
         least_residual = shortest - U @ (shortest @ U.conj())
         return Convergence(
             residual_norm=residual_norm,
-            solution_norm=_norms(X),
-            least_residual=float(_norms(least_residual)),
-            data_norm=float(_norms(b)),
+            solution_norm=row_norms(X),
+            least_residual=float(row_norms(least_residual)),
+            data_norm=float(row_norms(b)),
             singular_values=self._sigma,
             cosines=coefficients / np.where(residual_norm > 0, residual_norm, 1)[:, None],
         )
-
-
-def _finite(name: str, values: ArrayLike) -> NDArray:
-    array = as_numbers(name, values)
-    check_finite(name, array)
-    return array.astype(complex if array.dtype.kind == "c" else float)
-
-
-def _norms(X: NDArray) -> NDArray:
-    """Return the 2-norm of each row, without overflow or underflow."""
-    size = abs(X)
-    scale = np.maximum(size.max(axis=-1), np.finfo(float).tiny)
-    size /= scale[..., None]
-    return scale * np.sqrt(np.einsum("...i,...i", size, size))
