@@ -11,6 +11,7 @@ parts:
       - file: notebooks/ls_stopping
       - file: notebooks/glsqr
       - file: notebooks/norm_constraint
+      - file: notebooks/general_form
   - caption: Reference
     chapters:
       - file: book/rerun

@@ -156,9 +156,9 @@ def pirate() -> NDArray:
 
 def _grey(relative_path: str) -> NDArray:
     path = fetch(relative_path)
-    from skimage import io
+    from skimage.io import imread
 
-    pixels = io.imread(path)
+    pixels = imread(path)
     return np.atleast_3d(pixels)[..., 0].astype(float)  # a second channel is only opacity
 
 
