@@ -22,6 +22,7 @@ __all__ = [
     "operators",
     "problems",
     "rules",
+    "solve",
 ]
 _PACKAGES = ("analysis", "operators", "problems", "rules")
 
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
         hybrid,
         lsqr,
         norm_constrained,
+        solve,
     )
 else:
 

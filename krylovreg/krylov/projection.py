@@ -45,9 +45,10 @@ class Projection:
         if self._copying and self.V is not None:
             self.V.append(step.v)
 
-    def small(self) -> Bidiagonal:
-        """Return the small problem of the present k ≥ 1."""
-        small = Bidiagonal(self.alphas[:-1], self.betas, self.A.shape[0])
+    def small(self, k: int | None = None) -> Bidiagonal:
+        """Return the small problem of the present k ≥ 1, or of an earlier one."""
+        k = self.k if k is None else k
+        small = Bidiagonal(self.alphas[:k], self.betas[: k + 1], self.A.shape[0])
         small.orthogonal = self.U is not None
         return small
 
@@ -56,10 +57,16 @@ class Projection:
 
         The normal equations leave g = α_{k+1}β_{k+1}|y_k|, so the error is at most g/λ².
         """
-        A = self.A
-        g = (self.alphas[-1] / A.spectral) * (self.betas[-1] / A.spectral) * abs(y[-1])
-        accurate = A.eps**0.5 * min(lam / A.spectral, 1e8) ** 2 * norm(y)
-        return bool(g <= max(accurate, 8 * A.eps * self.betas[0] / A.spectral))
+        A, size = self.A, norm(y)
+        if self.exhausted or size == 0:
+            return self.exhausted
+        # In units in which ‖A‖ and ‖y‖ are about 1.
+        alphas, betas = (np.divide(c, A.spectral) for c in (self.alphas, self.betas[1:]))
+        y, lam, b_norm = y / size, min(lam / A.spectral, 1e8), self.betas[0] / A.spectral / size
+        r = np.append(b_norm, -betas * y) - np.append(alphas[:-1] * y, 0)
+        residual, g = np.hypot(np.linalg.norm(r), lam), alphas[-1] * betas[-1] * abs(y[-1])
+        rounding = 8 * A.eps
+        return bool(g <= max(A.eps**0.5 * lam**2, rounding * residual) or residual <= rounding)
 
     def lift(self, y: Array) -> Array:
         """Return V_j y, where j ≤ k is the length of y."""

@@ -80,6 +80,8 @@ class Operator:
 
 def adapt(A: Any, dtype: Any, *, name: str = "A", check_adjoint: bool = True) -> Operator:
     """Wrap A for products with vectors of type dtype, promoted if A's own type is wider."""
+    if isinstance(A, Operator):  # one solver has called another
+        return A
     if isinstance(A, PictureOperator):
         return Operator(A.shape, working_type(dtype), A._matvec, A._rmatvec, A.frobenius)
     if hasattr(A, "matvec"):

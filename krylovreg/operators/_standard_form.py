@@ -1,10 +1,12 @@
 """Eldén's transformation of a problem with the penalty ‖Lx‖ into one with ‖x̄‖."""
 
+from typing import Self
+
 import numpy as np
 
-from krylovreg.operators._adapter import Operator, probe
+from krylovreg.operators._adapter import Operator, identity, probe
 from krylovreg.operators._penalty import Penalty
-from krylovreg.operators._vectors import Array, norm
+from krylovreg.operators._vectors import Array, norm, normalize
 
 _DENSE_TRANSFORM = 2100  # the longest side for which L_D of higher order is the automatic choice
 
@@ -16,17 +18,8 @@ class StandardForm:
     `lift` fits it exactly. Then ‖b − Ax‖ = ‖b̄ − Āx̄‖ and ‖Lx‖ = ‖x̄‖.
     """
 
-    def __init__(self, A: Operator, b: Array, penalty: Penalty, factor: str = "auto") -> None:
-        W = penalty.null_space(at_any_cost=True)
-        if W is None:
-            raise TypeError(
-                "L must be a matrix or come from operators.differences, because this method "
-                'inverts it. For any other operator, use hybrid with method="projected" or "joint".'
-            )
-        if factor == "diagonal" or (factor == "auto" and _diagonal_is_cheap(penalty)):
-            self.L, self._inverse = penalty.diagonal()
-        else:
-            self.L, self._inverse = penalty.L, penalty.pseudoinverse(W)
+    def __init__(self, A: Operator, b: Array, L: Operator, inverse: Operator, W: Array) -> None:
+        self.L, self._inverse = L, inverse
         self._A, self._b, self._W = A, b, W.astype(A.dtype)
         self._Q, self._sigma, self._Vh = image_of_null_space(A, W)
         self.b = self._deflate(b)
@@ -38,6 +31,33 @@ class StandardForm:
             lambda v: self._deflate(A.matvec(self._inverse.matvec(v))),
             lambda u: self._inverse.rmatvec(A.rmatvec(self._deflate(u))),
         )
+
+    @classmethod
+    def of(cls, A: Operator, b: Array, penalty: Penalty | None, factor: str = "auto") -> Self:
+        """Transform with the given penalty, or with the identity."""
+        if penalty is None:
+            n = A.shape[1]
+            return cls(A, b, identity(n, A.dtype), identity(n, A.dtype), np.zeros((n, 0)))
+        W = penalty.null_space(at_any_cost=True)
+        if W is None:
+            raise TypeError(
+                "L must be a matrix or come from operators.differences, because this method "
+                'inverts it. For any other operator, use hybrid with method="projected" or "joint".'
+            )
+        if factor == "diagonal" or (factor == "auto" and _diagonal_is_cheap(penalty)):
+            return cls(A, b, *penalty.diagonal(), W)
+        return cls(A, b, penalty.L, penalty.pseudoinverse(W), W)
+
+    def freeing(self, vector: Array) -> Self | None:
+        """Return the form in which this vector goes unpenalized too, if that adds anything."""
+        w = vector.copy()
+        normalize(w)
+        w -= self._W @ (self._W.conj().T @ w)
+        if not normalize(w, self._A.eps**0.5):
+            return None
+        if norm(self._deflate(self._A.matvec(w))) <= self._A.eps**0.5 * self._A.spectral:
+            return None
+        return type(self)(self._A, self._b, self.L, self._inverse, np.column_stack([self._W, w]))
 
     def lift(self, transformed: Array) -> Array:
         """Return the x that belongs to x̄."""

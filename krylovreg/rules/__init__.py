@@ -6,6 +6,7 @@ from krylovreg.rules._convergence import PaigeSaunders
 from krylovreg.rules._craig_ratio import CraigRatio
 from krylovreg.rules._discrepancy import Discrepancy
 from krylovreg.rules._fixed_point import FixedPoint
+from krylovreg.rules._gcv import WeightedGCV
 from krylovreg.rules._l_curve import LCurveCorner, pruning_corner
 from krylovreg.rules._minimum_product import MinimumProduct
 from krylovreg.rules._parameter import Choice, ParameterRule
@@ -25,5 +26,6 @@ __all__ = [
     "Stop",
     "StoppingRule",
     "Trace",
+    "WeightedGCV",
     "pruning_corner",
 ]

@@ -25,6 +25,9 @@ class Reason(Enum):
     CORNER = "x is at the corner of the L-curve."
     NO_CORNER = "The L-curve has no corner."
     FIXED_POINT = "The fixed point λ stopped changing."
+    LEAST_SQUARES = "x is the least-squares solution: no regularization was needed."
+    LIKELIHOOD = "The parts of b that are more likely noise than signal were filtered out."
+    GCV = "The cross-validation function stopped falling."
     RULE = "The stopping rule fired."
     MAX_ITER = "The iteration limit was reached."
 

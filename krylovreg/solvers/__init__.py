@@ -1,6 +1,7 @@
 """The solvers. Their public names are exported by `krylovreg` itself."""
 
 from krylovreg.rules._reason import Reason
+from krylovreg.solvers.automatic import solve
 from krylovreg.solvers.generalized import glsqr
 from krylovreg.solvers.least_squares import craig, golub_kahan, lsqr
 from krylovreg.solvers.norm_constrained import norm_constrained
@@ -17,4 +18,5 @@ __all__ = [
     "hybrid",
     "lsqr",
     "norm_constrained",
+    "solve",
 ]

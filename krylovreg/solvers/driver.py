@@ -15,7 +15,7 @@ from krylovreg.rules import Stop, StoppingRule, Trace
 from krylovreg.rules._reason import Reason
 from krylovreg.solvers.progress import Progress
 from krylovreg.solvers.result import History, Result, warn
-from krylovreg.solvers.system import Options, System
+from krylovreg.solvers.system import Options, System, check_range
 
 Rules = StoppingRule | Sequence[StoppingRule]
 #: x_k, which the next step may overwrite; its scalars; and the end, if the method has come to one.
@@ -57,7 +57,7 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
     with Progress(method.name, options.progress) as progress:
         for k, (x, scalars, end) in enumerate(method.iterates()):
             if not math.isfinite(scalars[1]):
-                system.check_range(x, moved=True)
+                check_range(x, moved=True)
             if not rules and end and end.reason is Reason.WORKING_PRECISION and not end.warning:
                 end = None
             trace._append(scalars)
@@ -79,7 +79,7 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
     if back:
         x = held[-1 - back] if back < len(held) else _recomputed(method, decision.k)
     x = method.lift(x)
-    system.check_range(x, moved=trace.residual_norm[decision.k] < trace.b_norm / 2)
+    check_range(x, moved=trace.residual_norm[decision.k] < trace.b_norm / 2)
     kept = None
     if options.keep_iterates:
         kept = np.array([method.lift(z) for z in islice(held, 1, None)], x.dtype).reshape(k, x.size)

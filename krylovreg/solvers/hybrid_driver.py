@@ -14,7 +14,7 @@ from krylovreg.rules._reason import Reason
 from krylovreg.solvers.driver import limit_warning
 from krylovreg.solvers.progress import Progress
 from krylovreg.solvers.result import History, Result, warn
-from krylovreg.solvers.system import Options, System
+from krylovreg.solvers.system import Options, System, check_range
 
 Space = Projection | PenalizedProjection
 
@@ -39,7 +39,7 @@ def regularize(
             check_number("the λ from parameter", choice.lam)
             y = small.solve(choice.lam)
             residual, size = small.norms(choice.lam)
-            system.check_range(y, moved=residual < 0.999 * small.b_norm)
+            check_range(y, moved=residual < 0.999 * small.b_norm)
             choices.append(choice)
             solutions.append(y)
             row = {"residual_norm": residual, "solution_norm": size, "lam": choice.lam}
@@ -55,7 +55,7 @@ def regularize(
 
     k = len(choices) - back
     x = lift(solutions[k])
-    system.check_range(x, moved=k > 0 and history["residual_norm"][k - 1] < norm(system.b) / 2)
+    check_range(x, moved=k > 0 and history["residual_norm"][k - 1] < norm(system.b) / 2)
     if reason is None:
         warn(limit_warning("hybrid", k))
     elif k and (doubt := choices[k - 1].warning or rule.doubt(*system.growth(x))):

@@ -86,7 +86,7 @@ def lsqr(
     operator, data, data_rows = system.A, system.b, None
     lift: Callable[[Array], Array] = np.copy
     if L is not None:
-        form = StandardForm(operator, data, Penalty.of(L, operator, check_adjoint))
+        form = StandardForm.of(operator, data, Penalty.of(L, operator, check_adjoint))
         operator, data, lift = form.A, form.b, form.lift
         start = None if start is None else form.L.matvec(start)
     if damp:

@@ -14,7 +14,7 @@ from krylovreg.solvers.constraint_steps import State, constrained_states
 from krylovreg.solvers.driver import limit_warning
 from krylovreg.solvers.progress import Progress
 from krylovreg.solvers.result import History, Result, warn
-from krylovreg.solvers.system import Callback, Options, prepare
+from krylovreg.solvers.system import Callback, Options, check_range, prepare
 
 _COLUMNS = ("residual_norm", "solution_norm", "lam")
 _STALLED = 'LSTRS stalled, so x is only its last iterate. Use method="radau".'
@@ -114,7 +114,7 @@ def norm_constrained(
                 callback(state.x().reshape(system.x_shape).copy())
 
     x, steps = state.x(), len(rows)
-    system.check_range(x, moved=steps > 0)
+    check_range(x, moved=steps > 0)
     if state.end is None:
         warn(limit_warning("norm_constrained", steps).replace("loosen the rule", "lower eta"))
     elif state.warning:

@@ -15,16 +15,36 @@ except ModuleNotFoundError as error:
 from krylovreg.operators._vectors import Array
 
 if TYPE_CHECKING:
+    from krylovreg.rules._picard import Fit
     from krylovreg.solvers.result import Result
 
 
 def plot_result(result: "Result") -> Figure:
-    """Draw x, and the two norms at every step."""
+    """Draw x, beside the fitted model or the two norms at every step."""
     figure, (left, middle, right) = plt.subplots(1, 3, figsize=(10, 3.2), layout="constrained")
     _solution(left, result.x)
-    _by_step(middle, result, "residual_norm")
-    _by_step(right, result, "solution_norm")
+    if result._evidence is None:
+        _by_step(middle, result, "residual_norm")
+        _by_step(right, result, "solution_norm")
+    else:
+        _evidence(middle, right, result._evidence)
     return figure
+
+
+def _evidence(coefficients: Axes, factors: Axes, fit: "Fit") -> None:
+    bands = fit.bands
+    coefficients.loglog(bands.sigma, bands.observed**0.5, "o", color="#0072B2", label="data")
+    coefficients.loglog(bands.sigma, bands.expected**0.5, color="#D55E00", label="model")
+    floor = fit.noise / bands.members.sum() ** 0.5
+    coefficients.axhline(floor, color="black", linestyle="--", label="noise floor")
+    coefficients.set(ylabel="coefficient of b / ‖b‖", title="Signal, then a flat floor")
+    factors.semilogx(fit.sigma, fit.filter, ".-", color="#0072B2")
+    factors.set(ylabel="share kept in x", title="The filter", ylim=(-0.05, 1.05))
+    for axes in (coefficients, factors):
+        axes.axvline(fit.lam, color="0.3", linestyle=":", label="λ")
+        axes.set_xlabel("singular value")
+        axes.invert_xaxis()
+        axes.legend()
 
 
 def _solution(axes: Axes, x: Array) -> None:

@@ -14,6 +14,8 @@ from krylovreg.rules._reason import Reason
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from krylovreg.rules._picard import Fit
+
 
 class SolverWarning(UserWarning):
     """The result may not be what was asked for. The message says why, and what to try."""
@@ -76,6 +78,8 @@ class Result:
         The λ of the penalty λ²‖Lx‖², if there is one.
     iterates : array or None
         Row k − 1 is x_k, if they were kept.
+    noise_norm : float or None
+        From `solve`: the norm of the noise in b, as given or as estimated.
     """
 
     x: Array
@@ -87,6 +91,8 @@ class Result:
     history: History
     lam: float | None = None
     iterates: Array | None = None
+    noise_norm: float | None = None
+    _evidence: "Fit | None" = None
 
     def __repr__(self) -> str:
         facts = [f"iterate {self.iterations} of {self.steps} steps", f"{self.products} products"]
@@ -94,6 +100,8 @@ class Result:
             facts.append(f"λ = {self.lam:.3g}")
         if self.iterations:
             facts.append(f"residual norm {self.history.residual_norm[self.iterations - 1]:.3g}")
+        if self.noise_norm is not None:
+            facts.append(f"noise norm {self.noise_norm:.3g}")
         outcome = "Converged" if self.converged else "Not converged"
         return f"{outcome}: {', '.join(facts)}.\n{self.reason}"
 

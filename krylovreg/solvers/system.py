@@ -48,14 +48,15 @@ class System:
         b_norm = norm(self.b)
         return self.A.spectral * norm(x) / b_norm if b_norm else 0.0, b_norm, self.A.eps
 
-    def check_range(self, x: Array, moved: bool) -> None:
-        """Refuse an x that overflowed, or that underflowed although the iteration moved it."""
-        size = norm(x)
-        if not size < np.inf or (moved and size < np.finfo(x.dtype).tiny):
-            raise ValueError(
-                f"x is out of the range of {x.dtype}, because A and b differ too much in size. "
-                "Scale one of them."
-            )
+
+def check_range(x: Array, moved: bool) -> None:
+    """Refuse an x that overflowed, or that underflowed although the iteration moved it."""
+    size = norm(x)
+    if not size < np.inf or (moved and size < np.finfo(x.dtype).tiny):
+        raise ValueError(
+            f"x is out of the range of {x.dtype}, because A and b differ too much in size. "
+            "Scale one of them."
+        )
 
 
 def prepare(A: Any, b: Any, check_adjoint: bool = True, **others: Any) -> System:

@@ -92,7 +92,7 @@ def _space(
     """Return the space of a method with L, and the map from its y to x."""
     A, b = system.A, system.b
     if method == "standard_form":
-        form = StandardForm(A, b, penalty, factor)
+        form = StandardForm.of(A, b, penalty, factor)
         plain = Projection(form.A, form.b, reorthogonalize)
         return plain, lambda y: form.lift(plain.lift(y))
     L = penalty.diagonal()[0] if factor == "diagonal" else penalty.L

@@ -20,11 +20,12 @@ def ones_for(A):
 SOLVERS = {
     "lsqr": kr.lsqr,
     "craig": kr.craig,
+    "solve": kr.solve,
     "hybrid": lambda A, b, **options: kr.hybrid(A, b, parameter=0.0, **options),
     "glsqr": lambda A, b, **options: kr.glsqr(A, b, ones_for(A), **options),
     "norm_constrained": lambda A, b, **options: kr.norm_constrained(A, b, np.inf, **options),
 }
-ITERATIVE = list(SOLVERS)
+ITERATIVE = [name for name in SOLVERS if name != "solve"]
 every_solver = pytest.mark.parametrize("solve", SOLVERS.values(), ids=list(SOLVERS))
 iterative_solvers = pytest.mark.parametrize("solve", [SOLVERS[n] for n in ITERATIVE], ids=ITERATIVE)
 

@@ -1,0 +1,168 @@
+"""Act on what the search finds: filter, solve exactly, or fall back, and say when to doubt it."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from krylovreg.krylov.projection import Projection
+from krylovreg.operators._adapter import Operator
+from krylovreg.operators._vectors import Array, dot, norm, normalize
+from krylovreg.rules import Discrepancy, Stop, StoppingRule, Trace
+from krylovreg.rules._picard import SIGNIFICANT
+from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import default_tolerance
+from krylovreg.solvers.driver import limit_warning
+from krylovreg.solvers.least_squares import lsqr
+from krylovreg.solvers.likelihood import Finding, Probe, Search, is_stored
+from krylovreg.solvers.progress import Progress
+from krylovreg.solvers.result import History, Result
+from krylovreg.solvers.system import Options
+
+_MOST_STEPS = 20_000
+_ADVICE = "Pass noise_norm, the norm of the noise in b, or noise_norm=0 if b is exact."
+
+
+class Decision(NamedTuple):
+    """A result, and the warning that goes with it if it is the one returned."""
+
+    result: Result
+    doubt: str | None = None
+
+
+def decide(
+    A: Operator, b: Array, noise_norm: float | None, options: Options, probe: Probe | None = None
+) -> Decision:
+    """Solve a problem in standard form, regularizing if the data need it."""
+    b_norm, unlikely = norm(b), 0.1 * A.eps**-0.5
+    if noise_norm == 0:
+        return _exact(A, b, least_squares(A, b, options), unlikely)
+    space = Projection(A, b, is_stored(A), is_stored(A))
+    search = Search(
+        space, probe or Probe(A), noise_norm / b_norm if noise_norm and b_norm else None
+    )
+    if space.exhausted:
+        return Decision(_result(search, Reason.BREAKDOWN, b_norm))
+    with Progress("solve", options.progress) as progress:
+        finding = search.run(options.limit(_MOST_STEPS), progress)
+
+    model = search.model
+    estimate = model.noise * b_norm if model else 0.0
+    if finding is Finding.CUT_SHORT:
+        return Decision(_result(search, Reason.MAX_ITER, estimate), limit_warning("solve", space.k))
+    if noise_norm and (finding is Finding.NO_FLOOR_THERE or noise_norm >= b_norm):
+        return Decision(_lsqr(A, b, Discrepancy(noise_norm), options))
+    if model and finding is Finding.NOISY:
+        result = _result(search, Reason.LIKELIHOOD, estimate)
+        if noise_norm:
+            return Decision(result, _overruled(noise_norm, estimate))
+        correlation = _correlation(b - A.matvec(result.x))
+        # In a well-posed problem, a smooth "noise" is signal that the model has no place for.
+        if model.clustered or not correlation:
+            return Decision(result, _misfit(search, correlation))
+    result = (
+        _result(search, Reason.LEAST_SQUARES, None)
+        if search.solved
+        else least_squares(A, b, options)
+    )
+    maybe_all_noise = finding is Finding.NO_SIGNAL and model and model.clustered
+    return _exact(A, b, result, min(1e3, unlikely) if maybe_all_noise else unlikely)
+
+
+def _result(search: Search, reason: Reason, noise_norm: float | None) -> Result:
+    plain, space = reason is Reason.LEAST_SQUARES, search.space
+    rows = [(*norms, 0.0) for norms in search.lsqr_norms] if plain else search.norms
+    columns = np.reshape(rows, (space.k, 3)).T
+    return Result(
+        x=space.lift(search.plain if plain else search.y),
+        iterations=space.k,
+        steps=space.k,
+        products=0,
+        reason=reason,
+        converged=reason is not Reason.MAX_ITER,
+        history=History(dict(zip(("residual_norm", "solution_norm", "lam"), columns, strict=True))),
+        lam=None if plain or search.model is None else search.model.lam,
+        noise_norm=_unfitted(space.A, rows[-1][0]) if noise_norm is None else noise_norm,
+        _evidence=None if plain else search.model,
+    )
+
+
+def _unfitted(A: Operator, residual: float) -> float:
+    """Estimate the noise from the least-squares residual, which holds m − n of its m parts."""
+    m, n = A.shape
+    return residual * math.sqrt(m / (m - n)) if m > n else residual
+
+
+@dataclass(frozen=True)
+class _Solved(StoppingRule):
+    tolerance: float
+
+    def __call__(self, trace: Trace) -> Stop | None:
+        solved = trace.exhausted or trace.residual_norm[-1] <= self.tolerance * trace.b_norm
+        return Stop(trace.k) if solved else None
+
+    def doubt(self, growth: float, b_norm: float, eps: float) -> None:
+        """Leave it to `solve`, which knows more."""
+
+
+def least_squares(A: Operator, b: Array, options: Options) -> Result:
+    """Solve to working precision, or to the default tolerance if the problem is large."""
+    result = _lsqr(A, b, _Solved(30 * A.eps if is_stored(A) else default_tolerance(A.eps)), options)
+    residual = result.history.residual_norm[-1] if result.steps else norm(b)
+    reason = Reason.LEAST_SQUARES if result.converged and result.steps else result.reason
+    return replace(result, reason=reason, noise_norm=_unfitted(A, residual))
+
+
+def _lsqr(A: Operator, b: Array, stop: StoppingRule, options: Options) -> Result:
+    limit = options.limit(_MOST_STEPS)
+    return lsqr(
+        A, b, stop=stop, max_iter=limit, reorthogonalize=is_stored(A), progress=options.progress
+    )
+
+
+def _exact(A: Operator, b: Array, result: Result, largest_growth: float) -> Decision:
+    size = A.spectral * norm(result.x)
+    if size / largest_growth <= norm(b):
+        return Decision(result)
+    return Decision(
+        result,
+        f"b was taken as exact, but ‖A‖‖x‖ is {size / norm(b):.0e} times ‖b‖, so any noise in b "
+        "dominates x. If there is noise, pass its norm as noise_norm.",
+    )
+
+
+def _overruled(given: float, found: float) -> str | None:
+    if found <= 1.5 * given:
+        return None
+    return (
+        f"noise_norm = {given:.3g} is too small: b shows noise of norm {found:.3g}, which was used "
+        "in its place. Pass the norm of the whole noise vector, or leave noise_norm out."
+    )
+
+
+def _correlation(r: Array) -> float:
+    """Return the correlation of neighbouring entries if it is large and beyond chance, or 0."""
+    normalize(r)
+    correlation = float(dot(r[:-1], r[1:]).real)
+    return correlation if correlation > max(0.3, 4 / math.sqrt(len(r))) else 0.0
+
+
+def _misfit(search: Search, correlation: float) -> str | None:
+    """Word a warning if the data do not look like a falling signal over white noise."""
+    model, b_norm = search.model, search.space.betas[0]
+    assert model is not None
+    if model.noise < 100 * search.space.A.eps:  # only rounding errors were filtered
+        return None
+    # Smooth noise passes for signal. Then half of x comes late, from just above the floor.
+    k = int(np.searchsorted([size for _, size in search.lsqr_norms[:-1]], norm(search.y) / 2))
+    if k >= 6 and search.lsqr_norms[k][0] < min(2 * model.noise, 0.02) * b_norm:
+        return f"Most of x rests on data barely above the noise, and may be noise itself. {_ADVICE}"
+    if correlation:
+        return (
+            f"The noise is not white: neighbouring residuals have a correlation of "
+            f"{correlation:.2f}. x may hold some of it. {_ADVICE}"
+        )
+    if search.solved and model.floor < -SIGNIFICANT:
+        return f"The data show no flat noise floor, so the noise is only a guess. {_ADVICE}"
+    return None
