@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import krylovreg
-from krylovreg.cli import book, reproduce
+from krylovreg.cli import book, reproduce, solve
 
-COMMANDS = (book, reproduce)
+COMMANDS = (solve, book, reproduce)
 
 
 class _Parser(argparse.ArgumentParser):

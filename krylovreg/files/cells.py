@@ -1,0 +1,106 @@
+"""Split lines of text into cells, and read a cell as a number."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+
+Line = tuple[int, str]  # its number in the file, and its text
+
+_NUMERIC_LINE = re.compile(r"""[-+\d.,;|\s"'()eEdDij]*""")
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?\d*,?\d+([eE][-+]?\d+)?\s*")
+_SPACED = re.compile(r"""[\d.j)]["']? +["']?[-+(]?[.\d]""")
+_QUOTED_OR_BARE = re.compile(r'"([^"]*)"|(\S+)')
+# A comma that cannot be one between thousands.
+_NO_THOUSANDS = re.compile(r",(?!\d{3}(?![\deE]))|(?<!\d)0?,|\d{4},")
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([,.' ’])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+
+
+def find_delimiter(lines: list[Line], length: int | None) -> str | None:
+    """Return what separates the cells, or None for spaces. `length` is that of a vector."""
+    ends = [line.strip() for _, line in lines[:100] + lines[100:][-100:]]
+    numeric = [line for line in ends if _NUMERIC_LINE.fullmatch(line) and re.search(r"\d", line)]
+    # Rows with labels are not numeric, but the last line is one of them.
+    sample = numeric or ends[-1:]
+    text = "\n".join(sample)
+    bare = re.sub(r'"[^"\n]*"', "0", text)
+    for mark in ";|":
+        if mark in bare:
+            return mark
+    if "\t" in bare and not re.search(r",\t", bare) and not _SPACED.search(bare):
+        return "\t"
+    if _SPACED.search(bare):
+        return None
+    if "," not in bare:
+        return "\t" if any("\t" in line for _, line in lines[-100:]) else None
+    if length is None or (len(sample) == 1 and length > 1):
+        return ","
+    # A header such as "i,b" names two columns. A title has a space after its comma.
+    header = ends[ends.index(sample[0]) - 1] if ends[0] != sample[0] else ""
+    two_names = re.fullmatch(r'("[^"]*"|[^",]*),[^ ,][^,]*', header)
+    one_column = all(map(_DECIMAL_COMMA.fullmatch, sample))
+    return None if one_column and not (two_names and all("," in s for s in sample)) else ","
+
+
+def split(line: str, delimiter: str | None) -> list[str]:
+    """Return the cells of a line, without their quotes."""
+    if '"' not in line:
+        return line.split(delimiter)
+    if delimiter is None:
+        return [quoted or bare for quoted, bare in _QUOTED_OR_BARE.findall(line)]
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return line.split(delimiter)
+
+
+def number(cell: str) -> float | complex | None:
+    """Read a number with a decimal point, as Python, Fortran or MATLAB writes it."""
+    cell = cell.strip().strip("'").lower().replace("d", "e")
+    if "_" in cell or not re.search(r"\d|^[-+]?(inf|nan)", cell):
+        return None
+    try:
+        if cell.rstrip(")").endswith(("i", "j")):
+            return complex(re.sub(r" *([-+]) *", r"\1", cell).replace("i", "j").replace("+-", "-"))
+        return float(cell)
+    except ValueError:
+        return None
+
+
+def looks_numeric(cell: str) -> bool:
+    """Tell whether a cell is a number with either decimal mark."""
+    return number(cell.replace(",", ".")) is not None or bool(_GROUPED.fullmatch(cell.strip()))
+
+
+def with_points(
+    rows: Iterable[tuple[int, list[str]]], text: str, comma_is_decimal: bool
+) -> Iterator[tuple[int, list[str]]]:
+    """Rewrite the cells with decimal points. `text` is all of them, to decide by."""
+    if "," not in text:
+        yield from rows
+        return
+    # Only a number with both marks, or with one mark twice, proves that thousands are marked.
+    thousands = ""
+    if re.search(r",\d{3}[.,]\d", text):
+        thousands = ","
+    elif re.search(r"\.\d{3}[.,]\d", text):
+        thousands = "."
+    doubtful = not thousands and (
+        "." in text or not (comma_is_decimal or _NO_THOUSANDS.search(text))
+    )
+    for line, cells in rows:
+        if doubtful and (cell := next((c for c in cells if "," in c), None)):
+            raise ValueError(
+                f"line {line}: the comma in {cell[:40]!r} is ambiguous: it may mark decimals or "
+                "thousands. Use one decimal mark throughout, best a point, and none for thousands."
+            )
+        if thousands:
+            cells = [_ungrouped(cell.strip(), thousands) for cell in cells]
+        yield line, cells if thousands == "," else [cell.replace(",", ".") for cell in cells]
+
+
+def _ungrouped(cell: str, thousands: str) -> str:
+    match = _GROUPED.fullmatch(cell)
+    if match and match[1] == thousands:
+        return cell.replace(thousands, "")
+    # A mark that is out of place must not pass for a decimal point.
+    return f"{cell} (among marked thousands)" if thousands in cell else cell

@@ -1,0 +1,100 @@
+"""What the readers share: variables to choose from, and checked sparse matrices."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from krylovreg.files import limits
+from krylovreg.operators._vectors import Array
+
+Matrix = Any  # a NumPy array or a SciPy sparse array
+
+
+class Variable(NamedTuple):
+    """An array of numbers in a file. Only the chosen one is loaded."""
+
+    shape: tuple[int, ...]
+    load: Callable[[], Matrix]
+
+
+def choose(variables: Mapping[str, Variable], name: str | None) -> Matrix:
+    """Load the named variable, or the only one."""
+    if not variables:
+        raise ValueError("it holds no array of numbers.")
+    if name is None and len(variables) == 1:
+        (name,) = variables
+    if name in variables:
+        return variables[name].load()
+    listed = [f"{key} ({describe(value.shape)})" for key, value in variables.items()]
+    cause = "it holds several variables" if name is None else f"it has no array named {name!r}"
+    raise ValueError(
+        f"{cause}. Choose with FILE:name from {', '.join(listed[:40])}"
+        + (f" and {len(listed) - 40} more." if listed[40:] else ".")
+    )
+
+
+def describe(shape: Sequence[int]) -> str:
+    """Spell a shape in ASCII, which every terminal shows."""
+    return " by ".join(map(str, shape)) or "1"
+
+
+@contextmanager
+def damage(kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a broken file into ValueError."""
+    try:
+        yield
+    except (ValueError, MemoryError):
+        raise
+    except Exception as error:
+        raise ValueError(f"the {kind} file is damaged or cut short ({error}).") from error
+
+
+def from_entries(shape: Sequence[int], rows: Array, columns: Array, values: Array) -> Matrix:
+    """Build a sparse matrix from indices that start at 0. Duplicates are summed."""
+    limits.check_shape(shape, len(values))
+    if len(shape) != 2 or not rows.shape == columns.shape == values.shape:
+        raise ValueError("the sparse matrix's indices do not match its values.")
+    for label, index, side in ("row", rows, shape[0]), ("column", columns, shape[1]):
+        wrong = ~((index >= 0) & (index < side) & (index == np.floor(index)))
+        if wrong.any():
+            k = int(wrong.argmax())
+            raise ValueError(
+                f"entry {k + 1} has the {label} index {float(index[k]) + 1:.15g}, "
+                f"which is not one of 1 to {side}."
+            )
+    # Small integers would overflow in the sum, and SciPy takes the native byte order only.
+    dtype = np.result_type(values, np.float32) if values.dtype.kind in "fc" else float
+    where = rows.astype(np.int32), columns.astype(np.int32)
+    return sparse.csr_array((values.astype(dtype, copy=False), where), shape=tuple(shape))
+
+
+def expand(pointers: Array, count: int, stored: int) -> Array:
+    """Return the column of each entry, given where each of `count` columns starts."""
+    if pointers.shape != (count + 1,) or pointers.dtype.kind not in "iu":
+        raise ValueError("the sparse matrix's pointers do not match its size.")
+    if pointers[0] != 0 or pointers[-1] > stored or (pointers[1:] < pointers[:-1]).any():
+        raise ValueError("the sparse matrix's pointers are out of order or out of range.")
+    return np.repeat(np.arange(count, dtype=np.int32), np.diff(pointers.astype(np.int64)))
+
+
+def from_columns(shape: Sequence[int], pointers: Array, rows: Array, values: Array) -> Matrix:
+    """Build a matrix from compressed columns. SciPy trusts them, and crashes on bad ones."""
+    limits.check_shape(shape, values.size)
+    columns = expand(pointers, shape[1], min(rows.size, values.size))
+    return from_entries(shape, rows[: len(columns)], columns, values[: len(columns)])
+
+
+def mirrored(triangle: Matrix, symmetry: str) -> Matrix:
+    """Complete a symmetric, skew-symmetric or hermitian matrix from one stored triangle."""
+    if triangle.shape[0] != triangle.shape[1]:
+        raise ValueError(f"it is {symmetry} but not square: {describe(triangle.shape)}.")
+    off = sparse.csr_array(sparse.tril(triangle, -1) + sparse.triu(triangle, 1))
+    if (off != 0).multiply(off.T != 0).nnz:
+        raise ValueError(f"it is {symmetry}, but lists entries on both sides of the diagonal.")
+    if symmetry == "skew-symmetric" and triangle.diagonal().any():
+        raise ValueError("it is skew-symmetric, but its diagonal is not zero.")
+    other = {"symmetric": off, "skew-symmetric": -off, "hermitian": off.conj()}[symmetry]
+    return triangle + other.T

@@ -1,0 +1,103 @@
+"""Harwell–Boeing and Rutherford–Boeing files. SciPy refuses those with a right-hand side."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from krylovreg.files import contents, limits
+from krylovreg.files.contents import Matrix, Variable
+from krylovreg.operators._vectors import Array
+
+_HEADER = re.compile(r".*\n[ \d]+\n *[RCPI][SUHZR][AE] [- \d]+\n *\(", re.IGNORECASE)
+_FORMAT = re.compile(r"\((?:(-?\d)P,?)?(\d*)\(?(?:(-?\d)P)?([IEDFG])S?([1-9]\d*)(?:\.(\d\d?))?")
+_REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ED]([-+]?\d{1,4})|([-+]\d{1,4}))?")
+_SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}
+
+Lines = Iterator[tuple[int, str]]
+
+
+def recognizes(text: str) -> bool:
+    """Tell the format by its third line, which starts with a type such as RUA."""
+    return bool(_HEADER.match(text[:1000]))
+
+
+def variables(text: str) -> dict[str, Variable]:
+    """Return the matrix as A, and the right-hand sides, if any, as b."""
+    lines = enumerate(text.upper().split("\n"), 1)
+    _, cards, (kind, *sizes), formats = (_next(lines)[1].split() for _ in range(4))
+    if kind[2] == "E":
+        raise ValueError("it holds unassembled finite elements. Save the assembled matrix.")
+    if len(sizes) < 3 or not all(re.fullmatch(r"-?\d+", size) for size in sizes):
+        raise ValueError("line 3 should give the numbers of rows, columns and entries.")
+    m, n, count = map(int, sizes[:3])
+    limits.check_shape((m, n), count)
+    forms = re.findall(r"\((?:[^()]|\([^()]*\))*\)", "".join(formats))
+    sides = _next(lines)[1] if len(cards) > 4 and int(cards[4]) else ""
+    if len(forms) < 2 + (kind[0] != "P") + bool(sides):
+        raise ValueError("line 4 lacks one of the Fortran formats.")
+
+    def values(form: str, size: int) -> Array:
+        if kind[0] == "C":
+            return _numbers(lines, form, 2 * size).view(complex)
+        return _numbers(lines, form, size)
+
+    def compressed(width: int, stored: int, form: str | None) -> Matrix:
+        pointers = _numbers(lines, forms[0], width + 1).clip(-1, stored + 2).astype(np.int64) - 1
+        if pointers[-1] != stored:
+            raise ValueError(f"its pointers do not end at the {stored} entries that it declares.")
+        rows = _numbers(lines, forms[1], stored) - 1
+        entries = values(form, stored) if form else np.ones(stored)
+        return contents.from_columns((m, width), pointers, rows, entries)
+
+    A = compressed(n, count, None if kind[0] == "P" else forms[2])
+    if kind[1] in _SYMMETRIES:
+        A = contents.mirrored(A, _SYMMETRIES[kind[1]])
+    found = {"A": Variable(A.shape, lambda: A)}
+    if sides:
+        if not (match := re.match(r" *([FM])\D*(\d+) *(\d*)", sides)):
+            raise ValueError("line 5 should give the type and number of the right-hand sides.")
+        width, stored = int(match[2]), int(match[3] or 0)
+        limits.check_shape((m, width), stored if match[1] == "M" else None)
+        if match[1] == "M":
+            b = compressed(width, stored, forms[-1])
+        else:
+            b = values(forms[-1], m * width).reshape(width, m).T
+        found["b"] = Variable(b.shape, lambda: b)
+    return found
+
+
+def _next(lines: Lines) -> tuple[int, str]:
+    for line in lines:
+        return line
+    raise ValueError("it ends before all the numbers that its header declares.")
+
+
+def _numbers(lines: Lines, form: str, count: int) -> Array:
+    """Read `count` numbers in a Fortran format. What follows on the last line is ignored."""
+    if not (match := _FORMAT.match(form)) or not int(match[2] or 1):
+        raise ValueError(f"the Fortran format {form} is not one like (16I5) or (1P,5D16.9).")
+    per_line, width = int(match[2] or 1), int(match[5])
+    scale, decimals = int(match[1] or match[3] or 0), int(match[6] or 0) * (match[4] != "I")
+    numbers: list[float] = []
+    while len(numbers) < count:
+        number, line = _next(lines)
+        while not line.strip():
+            number, line = _next(lines)
+        wanted = min(per_line, count - len(numbers))
+        # Some writers, SciPy among them, miss their own widths. Others let the fields touch.
+        fields = line.split()
+        if len(fields) != wanted or not all(len(f) <= width and _REAL.fullmatch(f) for f in fields):
+            if len(line.rstrip()) <= (wanted - 1) * width:
+                raise ValueError(f"line {number} should hold {wanted} numbers in the form {form}.")
+            fields = [line[k * width : (k + 1) * width].replace(" ", "") for k in range(wanted)]
+        numbers += [_real(field, scale, decimals, number) for field in fields]
+    return np.array(numbers, dtype=float)
+
+
+def _real(field: str, scale: int, decimals: int, line: int) -> float:
+    if not (match := _REAL.fullmatch(field)):
+        raise ValueError(f"line {line}: {field[:40]!r} is not a number.")
+    # Fortran scales only a number without an exponent, and implies a point that is missing.
+    exponent = int(match[2] or match[3] or -scale) - decimals * ("." not in field)
+    return float(f"{match[1]}e{exponent}")

@@ -1,0 +1,141 @@
+"""MATLAB files of version 7.3, which are HDF5 files.
+
+The HDF5 library can crash or loop on a damaged file, so it runs in a process of its own.
+"""
+
+import io
+import math
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from krylovreg.files import contents, limits, npy, optional
+from krylovreg.files.contents import Matrix, Variable
+from krylovreg.operators._vectors import Array
+
+_MARK = b"\x89HDF\r\n\x1a\n"
+_REFUSED = 3  # the child's status when its output is a message
+_CHILD = (
+    "import sys; sys.path.append(sys.argv[1]); import krylovreg.files.hdf5 as h; "
+    "h._serve(*sys.argv[2:])"
+)
+
+
+def recognizes(data: bytes) -> bool:
+    """Find HDF5's mark at the start, or after MATLAB's header."""
+    return _MARK in (data[:8], data[512:520])
+
+
+def read(data: bytes, name: str | None) -> Matrix:
+    """Return the named variable, or the only one."""
+    optional.require("h5py", "A .mat file of version 7.3")
+    # -P keeps the user's scripts in the current folder from being imported.
+    command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2])]
+    command += [] if name is None else [name]
+    try:
+        child = subprocess.run(
+            command, input=data, capture_output=True, timeout=30 + len(data) / 1e6, check=False
+        )
+    except subprocess.TimeoutExpired:
+        raise ValueError("the HDF5 library hangs on it, so it is probably damaged.") from None
+    if child.returncode == _REFUSED:
+        raise ValueError(child.stdout.decode(errors="replace"))
+    if child.returncode:
+        last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise ValueError(f"the HDF5 library failed on it, so it may be damaged. {last_words}")
+    return contents.choose(npy.variables(child.stdout), None)
+
+
+def load(data: bytes, name: str | None) -> Matrix:
+    """Do the work of `read` in this process."""
+    import h5py
+
+    with contents.damage("HDF5"), h5py.File(io.BytesIO(data)) as file:
+        reader = _Reader(len(data), from_matlab=data.startswith(b"MATLAB"))
+        return contents.choose(dict(reader.variables(file, "", {file})), name)
+
+
+def _serve(name: str | None = None) -> None:
+    output = io.BytesIO()
+    try:
+        matrix = load(sys.stdin.buffer.read(), name)
+    except (ValueError, MemoryError) as error:
+        sys.stdout.buffer.write((str(error) or "it does not fit in memory.").encode())
+        sys.exit(_REFUSED)
+    if sparse.issparse(matrix):
+        sparse.save_npz(output, matrix, compressed=False)
+    else:
+        np.savez(output, matrix)
+    sys.stdout.buffer.write(output.getbuffer())
+
+
+class _Reader:
+    def __init__(self, file_size: int, from_matlab: bool) -> None:
+        self._file_size, self._from_matlab = file_size, from_matlab
+        self._unpacked = 0
+
+    def variables(self, group: Any, prefix: str, seen: set) -> Iterator[tuple[str, Variable]]:
+        for key, item in _members(group).items():
+            kind = item.attrs.get("MATLAB_class", "")
+            if key.startswith("#") or "MATLAB_object_decode" in item.attrs:
+                continue
+            if "MATLAB_sparse" in item.attrs:
+                shape = int(item.attrs["MATLAB_sparse"]), _members(item)["jc"].size - 1
+                yield prefix + key, Variable(shape, partial(self._sparse, item, shape))
+            elif not hasattr(item, "dtype"):
+                if item not in seen:
+                    seen.add(item)
+                    yield from self.variables(item, f"{prefix}{key}.", seen)
+            elif item.attrs.get("MATLAB_empty"):
+                # Its values are its shape.
+                yield prefix + key, Variable((0, 0), partial(np.empty, (0, 0)))
+            elif kind not in ("char", b"char") and _numeric(item.dtype) and item.shape is not None:
+                # MATLAB stores by columns and HDF5 by rows.
+                flip = self._from_matlab or bool(kind)
+                shape = item.shape[::-1] if flip else item.shape
+                yield prefix + key, Variable(shape, partial(self._dense, item, flip))
+
+    def _dense(self, item: Any, flip: bool) -> Array:
+        limits.check_shape(item.shape)
+        values = self._values(item)
+        return values.T if flip else values
+
+    def _sparse(self, group: Any, shape: tuple[int, int]) -> Matrix:
+        limits.check_shape(shape, 0)
+        members = _members(group)
+        # A matrix of zeros has neither indices nor values.
+        parts = (
+            self._values(members[key]).ravel() if key in members else np.empty(0)
+            for key in ("jc", "ir", "data")
+        )
+        return contents.from_columns(shape, *parts)
+
+    def _values(self, item: Any) -> Array:
+        if item.external or item.is_virtual:
+            raise ValueError("its values lie in other files, which are not followed.")
+        if not _numeric(item.dtype):
+            raise ValueError(f"it holds values of type {item.dtype}, which are not numbers.")
+        self._unpacked += max(math.prod(item.shape), math.prod(item.chunks or ())) * (
+            item.dtype.itemsize
+        )
+        limits.check_expansion(self._file_size, self._unpacked)
+        values = np.asarray(item[()])
+        return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _members(group: Any) -> dict[str, Any]:
+    """Return what a group holds itself. Other links could lead to other files."""
+    import h5py
+
+    keys = (key for key in group if isinstance(group.get(key, getlink=True), h5py.HardLink))
+    return {key: group[key] for key in keys}
+
+
+def _numeric(dtype: np.dtype) -> bool:
+    return dtype.kind in "biufc" or dtype.names == ("real", "imag")

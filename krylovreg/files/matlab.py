@@ -1,0 +1,155 @@
+"""MATLAB files up to version 7.
+
+SciPy's reader can crash the interpreter on a damaged file, and allocates whatever a header
+declares. Numbers are a small part of the format, so they are read here.
+"""
+
+import math
+import struct
+import zlib
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from krylovreg.files import contents, limits
+from krylovreg.files.contents import Matrix, Variable
+from krylovreg.operators._vectors import Array
+
+_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
+_TYPES |= {12: "i8", 13: "u8"}
+_TYPES_4 = ("f8", "f4", "i4", "i2", "u2", "u1")
+_MATRIX, _COMPRESSED = 14, 15  # types of element
+_STRUCT, _SPARSE, _SINGLE, _LAST_NUMERIC = 2, 5, 7, 15  # classes of array
+_COMPLEX, _LOGICAL = 0x800, 0x200  # flags
+_DEPTH = 8  # of structs in structs
+
+Element = tuple[int, memoryview]
+
+
+def recognizes(data: bytes) -> bool:
+    """Tell versions 5 to 7 by their mark, and version 4 by a plausible first header."""
+    return data[124:128] in (b"\0\1IM", b"\1\0MI") or _order_4(data) is not None
+
+
+def variables(data: bytes) -> dict[str, Variable]:
+    """Return the arrays of numbers. The field A of a struct Problem is named Problem.A."""
+    with contents.damage("MATLAB"):
+        if order := _order_4(data):
+            return dict(_version_4(memoryview(data), order))
+        order = "<" if data[126:128] == b"IM" else ">"
+        found: dict[str, Variable] = {}
+        unpacked = 0
+        for kind, body in _elements(memoryview(data)[128:], order):
+            if kind == _COMPRESSED:
+                stream = zlib.decompressobj()
+                kind, size = struct.unpack(order + "II", stream.decompress(body, 8))
+                unpacked += size
+                limits.check_expansion(len(data), unpacked)
+                body = memoryview(stream.decompress(stream.unconsumed_tail, size + 8))
+                # Only the end of the stream checks its checksum.
+                if not stream.eof:
+                    raise ValueError("a compressed variable is damaged or cut short.")
+            if kind == _MATRIX:
+                found.update(_arrays(body, order))
+        return found
+
+
+def _elements(data: memoryview, order: str) -> Iterator[Element]:
+    at = 0
+    while at + 8 <= len(data):
+        kind, size = struct.unpack_from(order + "II", data, at)
+        if kind >> 16:  # up to four bytes share the tag
+            yield kind & 0xFFFF, data[at + 4 : at + 8][: kind >> 16]
+            at += 8
+            continue
+        if not kind or at + 8 + size > len(data):
+            raise ValueError("the MATLAB file is damaged or cut short.")
+        yield kind, data[at + 8 : at + 8 + size]
+        at += 8 + size + (0 if kind == _COMPRESSED else -size % 8)
+
+
+def _numbers(element: Element, order: str) -> Array:
+    kind, body = element
+    if kind not in _TYPES or len(body) % int(_TYPES[kind][1]):
+        raise ValueError("the MATLAB file is damaged: numbers have an unknown type.")
+    return np.frombuffer(body, order + _TYPES[kind])
+
+
+def _name(body: memoryview) -> str:
+    return bytes(body[:256]).partition(b"\0")[0].decode("latin-1")
+
+
+def _arrays(body: memoryview, order: str, name: str = "") -> Iterator[tuple[str, Variable]]:
+    if not body:
+        return
+    parts = _elements(body, order)
+    flags = int(_numbers(next(parts), order)[0])
+    if flags & 0xFF != _STRUCT and not _SPARSE <= flags & 0xFF <= _LAST_NUMERIC:
+        return
+    shape = tuple(map(int, _numbers(next(parts), order)[:32]))
+    own_name = _name(next(parts)[1])
+    # MATLAB keeps the insides of its objects in an array without a name.
+    if not (name := name or own_name):
+        return
+    if flags & 0xFF != _STRUCT:
+        yield name, Variable(shape, partial(_load, parts, order, flags, shape))
+    elif math.prod(shape) == 1 and name.count(".") < _DEPTH:
+        width, names = int(_numbers(next(parts), order)[0]), next(parts)[1]
+        for at, (_, field) in zip(range(0, len(names), max(width, 1)), parts, strict=False):
+            yield from _arrays(field, order, f"{name}.{_name(names[at : at + width])}")
+
+
+def _load(parts: Iterator[Element], order: str, flags: int, shape: tuple[int, ...]) -> Matrix:
+    is_sparse = flags & 0xFF == _SPARSE
+    limits.check_shape(shape, 0 if is_sparse else None)
+    with contents.damage("MATLAB"):
+        if is_sparse:
+            rows, pointers = _numbers(next(parts), order), _numbers(next(parts), order)
+        real = next(parts)
+        if is_sparse and flags & _LOGICAL and len(real[1]) <= len(rows):
+            # MATLAB labels these bytes as doubles.
+            real = 2, real[1]
+        values = _numbers(real, order)
+        if not is_sparse and values.size != math.prod(shape):
+            raise ValueError(f"it declares {contents.describe(shape)} values, not {values.size}.")
+        # Whole numbers are stored in the smallest type that holds them.
+        dtype = np.dtype(np.float32 if flags & 0xFF == _SINGLE else float)
+        values = values.astype(dtype, copy=False)
+        if flags & _COMPLEX:
+            values = values + 1j * _numbers(next(parts), order).astype(dtype).reshape(values.shape)
+        if is_sparse:
+            return contents.from_columns(shape, pointers, rows, values)
+        return values.reshape(shape, order="F")
+
+
+def _order_4(data: bytes) -> str | None:
+    for order, machine in ("<", 0), (">", 1000):
+        if len(data) > 20:
+            kind, _, _, imaginary, length = struct.unpack_from(order + "5i", data)
+            if 0 <= kind - machine < 53 and imaginary in (0, 1) and 1 < length < 256:
+                return order
+    return None
+
+
+def _version_4(data: memoryview, order: str) -> Iterator[tuple[str, Variable]]:
+    while data:
+        kind, m, n, imaginary, length = struct.unpack_from(order + "5I", data)
+        limits.check_shape((m, n))
+        dtype = np.dtype(order + _TYPES_4[kind // 10 % 10])
+        end = 20 + length + m * n * (1 + bool(imaginary)) * dtype.itemsize
+        if end > len(data) or not length:
+            raise ValueError("the MATLAB file is damaged or cut short.")
+        name, values = _name(data[20 : 20 + length]), np.frombuffer(data[20 + length : end], dtype)
+        data = data[end:]
+        if imaginary:
+            values = values[: m * n] + 1j * values[m * n :]
+        matrix = values.reshape(n, m).T
+        if kind % 10 == 2:  # rows of (i, j, value), and then the shape
+            i, j, real, *rest = matrix[:-1].T
+            shape = [int(side) for side in matrix[-1, :2]]
+            entries = real + 1j * rest[0] if rest else real
+            load = partial(contents.from_entries, shape, i - 1, j - 1, entries)
+            yield name, Variable(tuple(shape), load)
+        elif kind % 10 == 0:
+            yield name, Variable((m, n), partial(np.asarray, matrix))

@@ -1,0 +1,116 @@
+"""NumPy's .npy and .npz, and SciPy's sparse .npz. Nothing is ever unpickled."""
+
+import io
+import math
+import warnings
+import zipfile
+from functools import partial
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy_format
+
+from krylovreg.files import contents, limits
+from krylovreg.files.contents import Matrix, Variable
+from krylovreg.operators._vectors import Array
+
+
+def read(data: bytes) -> Array:
+    """Return the array of a .npy file."""
+    return _array(io.BytesIO(data), len(data))
+
+
+def variables(data: bytes) -> dict[str, Variable]:
+    """Return the arrays of a .npz file, or its one sparse matrix."""
+    with contents.damage(".npz"):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
+        if not members:
+            raise ValueError(
+                "it is a zip archive without NumPy arrays. Unpack it, or if it is a spreadsheet, "
+                "save it as CSV."
+            )
+        # zipfile cannot unpack the other methods piece by piece.
+        if any(m.compress_type > zipfile.ZIP_DEFLATED for m in members.values()):
+            raise ValueError("it is compressed in a way that NumPy does not write.")
+        limits.check_expansion(len(data), sum(m.file_size for m in members.values()))
+        headers = {name: _header(archive.open(member)) for name, member in members.items()}
+
+    def load(name: str, kinds: str = "biufc") -> Array:
+        with contents.damage(".npz"):
+            return _array(archive.open(members[name]), members[name].file_size, kinds)
+
+    if {"format", "shape", "data"} <= members.keys() and headers["format"][2].kind in "SU":
+        with contents.damage("sparse .npz"):
+            matrix = _sparse(load)
+        return {"A": Variable(matrix.shape, lambda: matrix)}
+    # Objects stay on the list, so that asking for one says why it is not read.
+    return {
+        name: Variable(shape, partial(load, name))
+        for name, (shape, _, dtype) in headers.items()
+        if dtype.kind in "biufcO"
+    }
+
+
+def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            old = npy_format.read_magic(stream) == (1, 0)
+            # NumPy reads a header of any declared length before it objects to the length.
+            prefix = stream.read(2 if old else 4)
+            header = io.BytesIO(prefix + stream.read(min(int.from_bytes(prefix, "little"), 2**16)))
+            parse = npy_format.read_array_header_1_0 if old else npy_format.read_array_header_2_0
+            return parse(header)
+    except Exception as error:
+        raise ValueError("the header of the NumPy array is damaged or cut short.") from error
+
+
+def _array(stream: IO[bytes], available: int, kinds: str = "biufc") -> Array:
+    shape, fortran, dtype = _header(stream)
+    if dtype.hasobject:
+        raise ValueError(
+            "it holds pickled Python objects, which could run code and are never loaded. "
+            "Save numbers with numpy.save, or a sparse matrix with scipy.sparse.save_npz."
+        )
+    if dtype.kind not in kinds:
+        raise ValueError(f"it holds values of type {dtype}, which are not plain numbers.")
+    # The long side of a sparse matrix's part counts entries, not rows.
+    limits.check_shape(shape if len(shape) > 1 else (), math.prod(shape))
+    size = math.prod(shape) * dtype.itemsize
+    if size > available or len(buffer := stream.read(size)) < size:
+        raise ValueError(f"it is cut short: it declares {contents.describe(shape)} values.")
+    return np.frombuffer(buffer, dtype).reshape([*map(int, shape)], order="F" if fortran else "C")
+
+
+def _sparse(load: Any) -> Matrix:
+    """Do the work of `scipy.sparse.load_npz`, which does not check the indices."""
+    layout, values = load("format", "SU").astype(str).item(), load("data")
+    shape = [int(side) for side in load("shape", "iu")[:3]]
+    limits.check_shape(shape, values.size)
+    if len(shape) != 2:
+        raise ValueError("its sparse array is not a matrix. Save a vector as a dense array.")
+    if layout == "coo":
+        try:
+            rows, columns = load("row"), load("col")
+        except ValueError:
+            rows, columns = load("coords")
+        return contents.from_entries(shape, rows, columns, values)
+    if layout == "dia":
+        diagonals, columns = np.nonzero(values[:, : shape[1]])
+        rows = columns - load("offsets", "i")[diagonals]
+        inside = (rows >= 0) & (rows < shape[0])
+        values = values[diagonals, columns]
+        return contents.from_entries(shape, rows[inside], columns[inside], values[inside])
+    pointers, indices = load("indptr"), load("indices", "iu")
+    if layout == "csc":
+        return contents.from_columns(shape, pointers, indices, values)
+    if layout not in ("csr", "bsr"):
+        raise ValueError(f"its sparse format {layout[:20]!r} is unknown.")
+    if layout == "csr":
+        rows = contents.expand(pointers, shape[0], len(values))
+        return contents.from_entries(shape, rows, indices[: len(rows)], values[: len(rows)])
+    _, height, width = values.shape
+    block_rows = contents.expand(pointers, shape[0] // height, len(values))
+    block, i, j = np.indices((len(block_rows), height, width)).reshape(3, -1)
+    rows, columns = block_rows[block] * height + i, indices[block] * width + j
+    return contents.from_entries(shape, rows, columns, values[block, i, j])

@@ -1,0 +1,163 @@
+"""Find the file that the user names, tell its format by its content, and check the result."""
+
+import os
+import warnings
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from krylovreg.files import (
+    contents,
+    decoding,
+    harwell_boeing,
+    hdf5,
+    limits,
+    matlab,
+    matrix_market,
+    npy,
+    table,
+)
+from krylovreg.files.contents import Matrix
+
+_FOREIGN = {
+    (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"\x1f\x8b"): "it is packed. Unpack it first.",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
+        "it is a pickle, which could run code and is never loaded. Save it with numpy.save."
+    ),
+    (b"\xd0\xcf\x11\xe0",): "it is a spreadsheet or a document. Save it as CSV.",
+    (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*"): "it is a picture. See krylovreg deblur.",
+}
+
+
+def locate(spec: str | os.PathLike[str]) -> tuple[Path, str | None]:
+    """Split ``FILE:name``. A file whose own name has a colon wins, and a drive is no file."""
+    spec = os.fspath(spec)
+    drive, rest = os.path.splitdrive(spec)
+    file, _, name = rest.rpartition(":")
+    # Unlike Path.exists, this is False for a name that the system cannot have.
+    if os.path.lexists(spec) or not file or not name or set(name) & set("/\\"):
+        return Path(spec), None
+    return Path(drive + file), name
+
+
+def read(spec: str | os.PathLike[str], *, length: int | None = None) -> Matrix:
+    """Read a matrix or a vector from a file in any of the known formats.
+
+    Parameters
+    ----------
+    spec : str or path
+        ``FILE``, or ``FILE:name`` for one of several variables.
+    length : int, optional
+        Ask for the right-hand side of a matrix with this many rows. The result is then a dense
+        vector, and a Harwell–Boeing file gives its right-hand side instead of its matrix.
+
+    Returns
+    -------
+    array or sparse array
+        Finite numbers, in the shape that the file gives them.
+
+    Raises
+    ------
+    ValueError, OSError
+        With one line that names the file and the cause.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "b.csv"
+    >>> _ = path.write_text("Signal\\n1,5\\n-2,25\\n")
+    >>> read(path, length=2)
+    array([ 1.5 , -2.25])
+    """
+    path, name = locate(spec)
+    try:
+        # Overflow and NaN are looked for afterwards.
+        with np.errstate(all="ignore"), warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always", UserWarning)
+            matrix = _checked(_parse(path.read_bytes(), path, name, length))
+            matrix = matrix if length is None else _vector(matrix, length)
+    except OSError as error:
+        cause = "it is a folder" if path.is_dir() else error.strerror or error
+        raise type(error)(f"Cannot read {path}: {cause}.") from None
+    except MemoryError:
+        raise ValueError(f"{spec}: it does not fit in memory.") from None
+    except ValueError as error:
+        raise ValueError(f"{spec}: {' '.join(str(error).split())}") from None
+    for doubt in doubts:
+        warnings.warn(f"{spec}: {doubt.message}", doubt.category, stacklevel=2)
+    return matrix
+
+
+def _parse(data: bytes, path: Path, name: str | None, length: int | None) -> Matrix:
+    if data.startswith(b"\x1f\x8b"):
+        data = limits.gunzip(data)
+    if not data:
+        raise ValueError("it is empty.")
+    if data.startswith((b"PK\3\4", b"PK\5\6")):
+        return contents.choose(npy.variables(data), name)
+    if data.startswith(b"\x93NUMPY"):
+        _refuse_name(name)
+        return npy.read(data)
+    if hdf5.recognizes(data):
+        return hdf5.read(data, name)
+    if matlab.recognizes(data):
+        return contents.choose(matlab.variables(data), name)
+    for marks, cause in _FOREIGN.items():
+        if data.startswith(marks):
+            raise ValueError(cause)
+    if data[257:262] == b"ustar":
+        raise ValueError("it is a tar archive. Unpack it first.")
+
+    text = decoding.decode(data)
+    if harwell_boeing.recognizes(text):
+        found = harwell_boeing.variables(text)
+        if name is None and length is not None and "b" not in found and 1 not in found["A"].shape:
+            raise ValueError("it holds a matrix, but no right-hand side.")
+        return contents.choose(found, name or ("b" if length and "b" in found else "A"))
+    _refuse_name(name)
+    if matrix_market.recognizes(text):
+        return matrix_market.read(text)
+    if text.startswith("# Created by Octave") and (
+        text.count("# name:") > 1 or "# type: matrix\n# rows" not in text
+    ):
+        raise ValueError("it is in Octave's own text format. Save it with: save -v7")
+    matrix = table.read(text, length)
+    # Without its banner, a list of coordinates would pass for a matrix of three columns.
+    if ".mtx" in path.name.lower() and matrix.shape[1] == 3 and matrix[0, 2] == len(matrix) - 1:
+        raise ValueError("its first line must start with the banner %%MatrixMarket.")
+    return matrix
+
+
+def _refuse_name(name: str | None) -> None:
+    if name is not None:
+        raise ValueError(f"this format has no named variables. Leave out ':{name}'.")
+
+
+def _checked(matrix: Matrix) -> Matrix:
+    if 0 in matrix.shape:
+        raise ValueError(f"its array is empty: {contents.describe(matrix.shape)}.")
+    values = matrix.data if sparse.issparse(matrix) else matrix
+    if not np.isfinite(values).all():
+        k = np.isfinite(values).argmin()
+        if sparse.issparse(matrix):
+            where = np.searchsorted(matrix.indptr, k, "right") - 1, matrix.indices[k]
+        else:
+            where = np.unravel_index(k, matrix.shape)
+        place = [f"{axis} {i + 1}" for axis, i in zip(("row", "column"), where, strict=False)]
+        raise ValueError(f"{', '.join(place) or 'its value'} is {values.flat[k]}, not finite.")
+    return matrix
+
+
+def _vector(matrix: Matrix, length: int) -> Matrix:
+    sides = [side for side in matrix.shape if side != 1] or [1]
+    if sides == [length]:
+        return (matrix.toarray() if sparse.issparse(matrix) else matrix).reshape(length)
+    if len(sides) == 1:
+        raise ValueError(f"b has {sides[0]} values, but A has {length} rows.")
+    advice = "Keep the column that you want, or solve for each in turn."
+    if np.prod(sides) == length:
+        advice = "Flatten it in the order of A's rows."
+    raise ValueError(
+        f"b is {contents.describe(matrix.shape)}: it has several columns, but must be one column "
+        f"or one row of {length} values. {advice}"
+    )
