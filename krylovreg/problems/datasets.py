@@ -17,6 +17,10 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 from numpy.typing import NDArray
+from scipy.sparse.linalg import LinearOperator
+
+from krylovreg.operators import fan_beam
+from krylovreg.operators._checks import check_choice, check_count
 
 PATIENCE = 5.0  # seconds to wait for a server
 RETRY_AFTER = 900.0  # seconds for which a silent server is left alone; longer than one build
@@ -74,6 +78,17 @@ DATA_SETS = {
         "e6010ed73b376ffb2c0c7d2e67a6842092054424/images/",
         checksums={
             "images/pirate.tif": "2a9cb66cd4eaf51426b32d31aa84d695ae9be42bbff7222f9aa7275ef271c002",
+        },
+    ),
+    "ct": DataSet(
+        title="the X-ray scans of the Helsinki Tomography Challenge 2022",
+        url="https://raw.githubusercontent.com/EricOldgren/KEX---CT-reconstruction/"
+        "cc90019a6325f1b2ec07b471e1d02ade9040a64d/data/HTC2022/TrainingData/",
+        checksums={
+            "ct/htc2022_ta_full.mat": "6147e43df9766427a9db56351e1dc650196f77b0ba5f93277164381dd340f026",  # noqa: E501
+            "ct/htc2022_ta_full_recon_fbp.mat": "7b247097e258211f67078cd0213660c6e5dc6181c59f17320f919f17778713bf",  # noqa: E501
+            "ct/htc2022_tb_full.mat": "7cbb4aae787ad7a1a1ca7cfedc5ca1c429d320c598f9b3c386155c8c2b9bd395",  # noqa: E501
+            "ct/htc2022_tb_full_recon_fbp.mat": "ecb6f04531ce1c0b591d3bf431bc060e1dadc8a81d84ebfa4440617aef890f28",  # noqa: E501
         },
     ),
 }
@@ -152,6 +167,47 @@ def rice() -> NDArray:
 def pirate() -> NDArray:
     """Return the 512 × 512 pirate, from 0 to 255. It has no open licence: do not show it."""
     return _grey("images/pirate.tif")
+
+
+def ct_scan(
+    disc: str = "ta", side: int = 128, views: int = 90
+) -> tuple[LinearOperator, NDArray, NDArray]:
+    """Return A, the measured sinogram of an acrylic disc, and its filtered back-projection.
+
+    The scans are by Meaney, Silva de Moura and Siltanen (2022), under CC BY 4.0:
+    https://zenodo.org/record/6937616. Pictures are in attenuation per mm. The back-projection is
+    theirs, from all 720 views: a reference, not the truth.
+
+    Parameters
+    ----------
+    disc : "ta" or "tb"
+        Eight oval holes, or large holes between thin walls.
+    side : 32, 64, 128, 256 or 512
+        The picture's side. Detector cells are averaged to match its pixels.
+    views : int
+        How many of the 720 views to use, spread evenly over the circle.
+    """
+    check_choice("disc", disc, ("ta", "tb"))
+    if check_count("side", side) not in (32, 64, 128, 256, 512):
+        raise ValueError(f"side must be 32, 64, 128, 256 or 512, not {side}.")
+    if check_count("views", views, low=1) > 720:
+        raise ValueError(f"views must be at most 720, not {views}.")
+    scan = scipy.io.loadmat(fetch(f"ct/htc2022_{disc}_full.mat"), simplify_cells=True)["CtDataFull"]
+    fbp = scipy.io.loadmat(fetch(f"ct/htc2022_{disc}_full_recon_fbp.mat"))["reconFullFbp"]
+    geometry, merged, rows = scan["parameters"], 512 // side, np.arange(views) * 720 // views
+    sinogram = scan["sinogram"][rows].astype(float).reshape(views, -1, merged).mean(axis=2)
+    pixel = float(geometry["effectivePixelSizePost"])
+    A = fan_beam(
+        side,
+        geometry["angles"][rows],
+        sinogram.shape[1],
+        source_to_centre=geometry["distanceSourceOrigin"],
+        source_to_detector=geometry["distanceSourceDetector"],
+        cell_width=merged * geometry["pixelSizePost"],
+        pixel_width=merged * pixel,
+    )
+    fbp = fbp.astype(float).reshape(side, merged, side, merged).mean(axis=(1, 3))
+    return A, sinogram, fbp / pixel
 
 
 def _grey(relative_path: str) -> NDArray:
