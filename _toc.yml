@@ -15,6 +15,7 @@ parts:
   - caption: Reference
     chapters:
       - file: book/rerun
+      - file: book/files
       - file: book/api
       - file: book/contributing
       - file: book/references

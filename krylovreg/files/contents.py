@@ -26,7 +26,7 @@ def choose(variables: Mapping[str, Variable], name: str | None) -> Matrix:
         raise ValueError("it holds no array of numbers.")
     if name is None and len(variables) == 1:
         (name,) = variables
-    if name in variables:
+    if name is not None and name in variables:
         return variables[name].load()
     listed = [f"{key} ({describe(value.shape)})" for key, value in variables.items()]
     cause = "it holds several variables" if name is None else f"it has no array named {name!r}"
@@ -77,7 +77,7 @@ def expand(pointers: Array, count: int, stored: int) -> Array:
         raise ValueError("the sparse matrix's pointers do not match its size.")
     if pointers[0] != 0 or pointers[-1] > stored or (pointers[1:] < pointers[:-1]).any():
         raise ValueError("the sparse matrix's pointers are out of order or out of range.")
-    return np.repeat(np.arange(count, dtype=np.int32), np.diff(pointers.astype(np.int64)))
+    return np.repeat(np.arange(count, dtype=np.int32), np.diff(pointers).astype(np.int64))
 
 
 def from_columns(shape: Sequence[int], pointers: Array, rows: Array, values: Array) -> Matrix:
