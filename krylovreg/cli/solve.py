@@ -80,7 +80,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     def show(message: Warning | str, *_: object) -> None:
         doubts.append(_for_flags(str(message)))
-        print("krylovreg: warning:", doubts[-1], file=sys.stderr)
+        _tell(f"krylovreg: warning: {doubts[-1]}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
@@ -88,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
         result = _solve(arguments)
     _save(result, arguments)
     summary = [str(result), *(f"Wrote {path}" for path in _outputs(arguments))]
-    print(*summary, sep="\n", file=sys.stderr)
+    _tell("\n".join(summary))
     if arguments.json:
         _print([json.dumps(_report(result, doubts), allow_nan=False), "\n"])
     elif arguments.output is None:
@@ -196,6 +196,14 @@ def _report(result: "Result", doubts: list[str]) -> dict[str, Any]:
         "warnings": doubts,
         "x": x.real.tolist() if x.dtype.kind != "c" else [[z.real, z.imag] for z in x.tolist()],
     }
+
+
+def _tell(message: str) -> None:
+    try:
+        message.encode(sys.stderr.encoding or "utf-8")
+    except UnicodeEncodeError:
+        message = message.translate(str.maketrans({"λ": "lambda", "‖": "|", "×": "x"}))
+    print(message, file=sys.stderr)
 
 
 def _print(lines: Iterable[str]) -> None:

@@ -58,6 +58,8 @@ def number(cell: str) -> float | complex | None:
     cell = cell.strip().strip("'").lower().replace("d", "e")
     if "_" in cell or not re.search(r"\d|^[-+]?(inf|nan)", cell):
         return None
+    if (grouped := _GROUPED.fullmatch(cell)) and grouped[1] in " '’":
+        cell = cell.replace(grouped[1], "")
     try:
         if cell.rstrip(")").endswith(("i", "j")):
             return complex(re.sub(r" *([-+]) *", r"\1", cell).replace("i", "j").replace("+-", "-"))

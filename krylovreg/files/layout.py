@@ -33,13 +33,14 @@ def content_lines(text: str) -> Iterator[Line]:
 
 def columns(tail: list[list[str]]) -> tuple[int, int]:
     """Return the span of columns with numbers, which leaves out padding and row labels."""
-    spans = []
-    for k, row in enumerate(tail):
+    spans, pure = [], []
+    for row in tail:
         filled = [j for j in _ends(len(row)) if row[j].strip()]
-        numeric = [j for j in filled if cells.looks_numeric(row[j])]
-        # Titles may hold numbers too, so a row with words counts only near the end.
-        if numeric and (numeric == filled or k >= max(len(tail) // 2, len(tail) - 20)):
+        if numeric := [j for j in filled if cells.looks_numeric(row[j])]:
             spans.append((numeric[0], numeric[-1] + 1))
+            pure.append(numeric == filled)
+    # Titles may hold numbers too. They come before the first row without words, if there is one.
+    spans = spans[pure.index(True) if any(pure) else len(spans) // 2 :]
     if not spans:
         raise ValueError(f"it holds no table of numbers: it ends in {' '.join(tail[-1])[:40]!r}.")
     return min(span[0] for span in spans), max(span[1] for span in spans)
@@ -63,12 +64,16 @@ def first_row(
         if any(numeric) and all(map(max, numeric, map(_is_missing, inside))):
             return k
         if len(inside) == last - first > 1:
-            if re.match(r"\s*[-+]?\d", inside[0]) or sum(numeric) > len(inside) / 2:
+            if sum(numeric) > len(inside) / 2 or (any(numeric) and not _is_word(inside[0])):
                 return k
             if all(map(_is_missing, inside)) and not re.fullmatch(r"[-\W]+", line):
                 return k
         # In one column, only the count tells a bad first value from a title.
-        elif len(lines) - k == length and (_is_missing(line) or re.search(r"\d", line)):
+        elif (
+            last - first == 1
+            and len(lines) - k == length
+            and (_is_missing(line) or re.search(r"\d", line))
+        ):
             return k
     return len(lines) - 1
 

@@ -66,7 +66,7 @@ def read(text: str) -> Matrix:
 
 
 def _banner(text: str) -> list[str]:
-    words = text[:2000].lstrip().partition("\n")[0].lower().split()
+    words = text[:2000].lstrip().partition("\n")[0].lower().split()[:5]
     if not words or words[0].lstrip("%") != "matrixmarket":
         raise ValueError("its first line must start with the banner %%MatrixMarket.")
     if len(words) != 5:

@@ -89,7 +89,8 @@ def read(spec: str | os.PathLike[str], *, length: int | None = None) -> Matrix:
 
 
 def _parse(data: bytes, path: Path, name: str | None, length: int | None) -> Matrix:
-    if data.startswith(b"\x1f\x8b"):
+    packed = len(data)
+    if gzipped := data.startswith(b"\x1f\x8b"):
         data = limits.gunzip(data)
     if not data:
         raise ValueError("it is empty.")
@@ -109,13 +110,18 @@ def _parse(data: bytes, path: Path, name: str | None, length: int | None) -> Mat
         raise ValueError("it is a tar archive. Unpack it first.")
 
     text = decoding.decode(data)
+    is_market = matrix_market.recognizes(text)
+    if gzipped:
+        # Short lines take far more memory when parsed than as text, most of all in a table.
+        needed = text.count("\n") * (8 if is_market else 200) + 8 * sum(map(text.count, ",; \t"))
+        limits.check_expansion(packed, needed, limits.FREE_GZIP_BYTES)
     if harwell_boeing.recognizes(text):
         found = harwell_boeing.variables(text)
         if name is None and length is not None and "b" not in found and 1 not in found["A"].shape:
             raise ValueError("it holds a matrix, but no right-hand side.")
         return contents.choose(found, name or ("b" if length and "b" in found else "A"))
     _refuse_name(name)
-    if matrix_market.recognizes(text):
+    if is_market:
         return matrix_market.read(text)
     if text.startswith("# Created by Octave") and (
         text.count("# name:") > 1 or "# type: matrix\n# rows" not in text

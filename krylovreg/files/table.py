@@ -12,7 +12,6 @@ from krylovreg.files import cells, layout
 from krylovreg.files.layout import Row
 from krylovreg.operators._vectors import Array
 
-
 _INDEX_NAME = re.compile(r"(index|idx|id|i|row|n[or]\.?|#|unnamed: 0)", re.IGNORECASE)
 _FRACTION = re.compile(r"[.,eE]")
 

@@ -214,6 +214,7 @@ def absurd_files():
         archive.writestr("A.npy", saved(np.save, A))
         archive.infolist()[0].file_size = 2**31
     yield stream.getvalue()
+    yield gzip.compress(b"0\n" * 2**19)
     yield gzip.compress(b"0\n" * 2**19) * 1000
 
 
