@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import krylovreg
-from krylovreg.cli import book, reproduce, solve
+from krylovreg.cli import book, deblur, reproduce, solve
 
-COMMANDS = (solve, book, reproduce)
+COMMANDS = (solve, deblur, book, reproduce)
 
 
 class _Parser(argparse.ArgumentParser):

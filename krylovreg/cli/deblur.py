@@ -1,0 +1,112 @@
+"""``krylovreg deblur``: restore a photograph whose blur is known."""
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from krylovreg.files.pictures import Picture
+    from krylovreg.operators._vectors import Array
+
+MAX_SIGMA, MAX_PSF = 64, 513
+EXAMPLES = """files:
+  PNG, JPEG or TIFF, of 8 or 16 bits and up to 50 million pixels. The output keeps
+  the size, the depth, the colour and the alpha channel. The noise is estimated.
+
+examples:
+  krylovreg deblur photo.png -o sharp.png --sigma 2
+  krylovreg deblur photo.jpg -o sharp.tif --psf star.png   a picture of one point
+  krylovreg deblur scan.tif -o sharp.tif --psf shake.csv   any matrix file
+
+If you do not know sigma, start at 1 and raise it until edges get halos.
+"""
+
+
+def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
+    summary = "sharpen a blurred photograph, choosing the regularization automatically"
+    parser = commands.add_parser("deblur", help=summary, description=summary, epilog=EXAMPLES)
+    add = parser.add_argument
+    add("photo", type=Path, metavar="PHOTO", help="the blurred picture")
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help=".png, .tif or .jpg")
+    blur = parser.add_mutually_exclusive_group(required=True).add_argument
+    blur("--sigma", type=float, metavar="S", help="a Gaussian blur's standard deviation, in pixels")
+    blur("--psf", metavar="FILE", help="the point spread function, centred: a picture or a matrix")
+    add("--force", action="store_true", help="let -o replace an existing file")
+    return parser
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from krylovreg.files import atomic, pictures
+    from krylovreg.solvers.deblurring import gaussian_psf
+
+    sigma, output = arguments.sigma, arguments.output
+    if sigma is not None and not 0.1 <= sigma <= MAX_SIGMA:
+        raise ValueError(f"--sigma must be from 0.1 to {MAX_SIGMA}, not {sigma:g}.")
+    pictures.check_format(output)
+    atomic.check(output, overwrite=arguments.force)
+    psf = _read_psf(arguments.psf) if sigma is None else gaussian_psf(sigma)
+    picture = pictures.read(arguments.photo)
+    pictures.check_format(output, picture)
+    _tell(f"{arguments.photo}: {picture}")
+    try:
+        picture = _restore(picture, psf)
+    except MemoryError:
+        raise ValueError(f"{arguments.photo} does not fit in memory. Crop it.") from None
+    with atomic.writing(output, overwrite=arguments.force) as draft:
+        pictures.write(draft, picture)
+    _tell(f"Wrote {output}")
+    return 0
+
+
+def _read_psf(spec: str) -> "Array":
+    import numpy as np
+
+    from krylovreg import files
+    from krylovreg.files import pictures
+    from krylovreg.operators._checks import as_numbers
+
+    if pictures.recognizes(Path(spec)):
+        picture = pictures.read(Path(spec))
+        psf = picture.pixels[..., : picture.colours].mean(axis=2)
+        if picture.has_alpha:
+            psf *= picture.pixels[..., -1]
+    else:
+        psf = files.read(spec)
+    if psf.ndim != 2 or max(psf.shape) > MAX_PSF or psf.dtype.kind == "c":
+        raise ValueError(
+            f"{spec}: a psf must be a real matrix of at most {MAX_PSF} rows and columns, not "
+            f"{psf.dtype} of shape {psf.shape}."
+        )
+    psf = as_numbers("psf", psf).astype(float)
+    psf /= abs(psf).max() or 1.0
+    if psf.sum() <= 1e-3 * abs(psf).sum():
+        raise ValueError(f"{spec}: the entries of a psf must have a clearly positive sum.")
+    if np.median(psf) > psf.mean() and psf[psf.shape[0] // 2, psf.shape[1] // 2] < psf[0, 0]:
+        _tell(f"krylovreg: warning: {spec} looks dark on light. A psf is light on black.")
+    return psf / psf.sum()
+
+
+def _restore(picture: "Picture", psf: "Array") -> "Picture":
+    import numpy as np
+
+    from krylovreg.solvers.deblurring import deblur
+
+    pixels, overshoot = picture.pixels.copy(), 0.0
+    white = np.iinfo(pixels.dtype).max
+    for channel, name in enumerate(["grey"] if picture.colours == 1 else ["red", "green", "blue"]):
+        x, lam, noise = deblur(pixels[..., channel], psf, picture.rounding)
+        _tell(f"  {name}: noise of {noise:.3g} levels in {white}, lambda = {lam:.3g}")
+        overshoot = max(overshoot, float(np.mean(abs(x / white - 0.5) > 0.6)))
+        pixels[..., channel] = x.round().clip(0, white)
+    if overshoot > 0.05:
+        _tell(
+            f"krylovreg: warning: {overshoot:.0%} of the pixels came out far beyond black or "
+            "white. The blur that you gave may be wider than the picture's."
+        )
+    return replace(picture, pixels=pixels)
+
+
+def _tell(line: str) -> None:
+    print(line, file=sys.stderr)

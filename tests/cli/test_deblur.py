@@ -1,0 +1,95 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+from skimage import data
+
+from krylovreg.cli import main
+from krylovreg.files import pictures
+
+CROP = np.s_[100:190, 170:281]
+
+
+@pytest.fixture(autouse=True)
+def _in_a_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def deblur(line):
+    return main(["deblur", *line.split()])
+
+
+def save(name, pixels, dtype=np.uint8):
+    pictures.write(Path(name), pictures.Picture(np.atleast_3d(pixels).round().astype(dtype)))
+
+
+def error(name, x):
+    pixels = pictures.read(Path(name)).pixels[..., :3]
+    return np.linalg.norm(pixels - np.atleast_3d(x).astype(float))
+
+
+@pytest.mark.parametrize(("name", "noise"), [("a.png", 0), ("a.png", 2.5), ("a.jpg", 0.6)])
+@pytest.mark.parametrize("sigma", [1.5, 2.5])
+def test_a_crop_of_a_blurred_scene_gets_sharper(name, noise, sigma, capsys):
+    scene = data.camera().astype(float)
+    b = ndimage.gaussian_filter(scene, sigma)[CROP]
+    save(name, np.random.default_rng(0).normal(b, noise).clip(0, 255))
+    assert deblur(f"{name} -o x.png --sigma {sigma}") == 0
+    assert error("x.png", scene[CROP]) < 0.85 * error(name, scene[CROP])
+    out, err = capsys.readouterr()
+    assert not out
+    assert "warning" not in err
+
+
+def test_sixteen_bit_colour_is_restored_and_its_alpha_kept():
+    scene = data.astronaut() * 257.0
+    b = ndimage.gaussian_filter(scene, (2, 2, 0))[CROP]
+    alpha = np.random.default_rng(0).integers(65536, size=b.shape[:2])
+    save("a.png", np.dstack([b, alpha]), np.uint16)
+    assert deblur("a.png -o x.tif --sigma 2") == 0
+    np.testing.assert_array_equal(pictures.read(Path("x.tif")).pixels[..., 3], alpha)
+    assert error("x.tif", scene[CROP]) < 0.7 * error("a.png", scene[CROP])
+
+
+@pytest.mark.parametrize("name", ["psf.png", "psf.csv"])
+def test_a_lopsided_psf_of_any_sum_is_undone(name):
+    scene, psf = data.camera().astype(float), np.eye(6, 7) * np.arange(10, 220, 30)
+    psf[5, 2:] = 90
+    save("a.png", ndimage.convolve(scene, psf / psf.sum())[CROP])
+    save("psf.png", psf)
+    np.savetxt("psf.csv", psf, delimiter=",")
+    assert deblur(f"a.png -o x.png --psf {name}") == 0
+    assert error("x.png", scene[CROP]) < 0.3 * error("a.png", scene[CROP])
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2), (30, 3)])
+def test_a_picture_smaller_than_the_blur_keeps_its_size_and_brightness(shape):
+    save("a.png", np.random.default_rng(0).integers(99, 102, shape))
+    assert deblur("a.png -o x.png --sigma 2") == 0
+    with Image.open("x.png") as image:
+        np.testing.assert_allclose(np.array(image, float), np.full(shape, 100.0), atol=3)
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("a.png -o x.png --sigma nan", "--sigma must be"),
+        ("a.png -o a.png --sigma 1", "--force"),
+        ("a.png -o x.gif --sigma 1", "must end in"),
+        ("a.png -o x.jpg --sigma 1", "JPEG cannot hold"),
+        ("a.png -o no/x.png --sigma 1", "no folder"),
+        ("b.png -o x.png --sigma 1", "Cannot read b.png"),
+        ("zero.npy -o x.png --sigma 1", "not a PNG"),
+        ("a.png -o x.png --psf zero.npy", "positive sum"),
+    ],
+)
+def test_bad_input_gets_one_line_and_changes_nothing(line, words, capsys):
+    save("a.png", np.eye(8), np.uint16)
+    np.save("zero.npy", np.zeros((3, 3)))
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    assert deblur(line) == 2
+    (message,) = capsys.readouterr().err.splitlines()
+    assert words in message
+    assert {path: path.read_bytes() for path in Path().iterdir()} == before
