@@ -12,6 +12,10 @@ parts:
       - file: notebooks/glsqr
       - file: notebooks/norm_constraint
       - file: notebooks/general_form
+  - caption: Your own problem
+    chapters:
+      - file: notebooks/your_data
+      - file: book/deblur
   - caption: Reference
     chapters:
       - file: book/rerun
