@@ -2,6 +2,7 @@
 
 import io
 import json
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from importlib.resources import files
@@ -16,6 +17,9 @@ from krylovreg.companion import parameters, plots, sweeps, tables
 from krylovreg.companion.verdicts import Check, allowed_misses, reproduced
 from krylovreg.operators._checks import check_count
 from krylovreg.problems import datasets
+
+# pooch imports tqdm, which complains in a kernel that has no widgets.
+warnings.filterwarnings("ignore", "IProgress not found")
 
 _WIDTH = 8.4  # inches: the width of the page's text
 _LISTED = 14  # up to this many checks are listed under a verdict; more belong in a table

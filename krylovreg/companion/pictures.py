@@ -12,11 +12,11 @@ def grey(image: str, side: int | None = None) -> Array:
 
     `image` is a file, or one of the pictures that come with scikit-image, such as "coins".
     """
-    import skimage.io
     from skimage import color, data
+    from skimage.io import imread
 
     if Path(image).is_file():
-        pixels = skimage.io.imread(image)
+        pixels = imread(image)
     elif image in ("astronaut", "brick", "camera", "coins", "grass", "gravel", "moon", "text"):
         pixels = getattr(data, image)()
     else:

@@ -7,11 +7,12 @@ import numpy as np
 
 from krylovreg.operators._checks import check_flag, check_number
 from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import Heuristic
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
 
 
 @dataclass(frozen=True)
-class CraigRatio(StoppingRule):
+class CraigRatio(StoppingRule, Heuristic):
     """Stop at the first k at which Craig's residual norm is δ times LSQR's.
 
     The rule needs no noise level. The ratio is 1/|c_k|, from LSQR's own rotation, so it is free.

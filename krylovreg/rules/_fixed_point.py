@@ -11,13 +11,14 @@ from krylovreg.operators._checks import check_count, check_number
 from krylovreg.operators._vectors import Array
 from krylovreg.rules._parameter import Choice, ParameterRule, has_settled, root_in_log
 from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import Heuristic
 
 # λ/σ₁ from above 1 down to rounding, twenty to a decade, in pieces of two decades.
 _GRID = 10.0 ** (0.3 - np.arange(320).reshape(8, 40) / 20)
 
 
 @dataclass(frozen=True)
-class FixedPoint(ParameterRule):
+class FixedPoint(ParameterRule, Heuristic):
     """Choose the largest λ with λ = √μ ‖b − Ax_λ‖/‖Lx_λ‖ at which Regińska's product is least.
 
     It needs no noise level. Each step starts from μ = 1, and lowers μ only if there is no such
@@ -49,7 +50,11 @@ class FixedPoint(ParameterRule):
     def choose(self, problem: Projected, earlier: Sequence[Choice]) -> Choice:
         lam, mu = _largest_convex_fixed_point(problem)
         first = self.min_steps or (10 if problem.rows < 1e4 else 15 if problem.rows < 1e5 else 20)
-        settled = problem.k > first and has_settled(lam, problem, earlier, self.tolerance)
+        # A lowered μ comes from the grid, so its λ would never settle to many digits.
+        tolerance = (
+            max(self.tolerance, 1e-3) if mu < 1 and problem.k > 4 * first else self.tolerance
+        )
+        settled = problem.k > first and has_settled(lam, problem, earlier, tolerance)
         reason = Reason.FIXED_POINT if settled else None
         return Choice(lam, reason, warning=_suspicion(problem, lam, mu), notes={"mu": mu})
 

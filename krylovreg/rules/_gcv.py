@@ -8,10 +8,11 @@ import numpy as np
 from krylovreg.krylov.projected import Projected
 from krylovreg.rules._parameter import Choice, ParameterRule
 from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import Heuristic
 
 
 @dataclass(frozen=True)
-class WeightedGCV(ParameterRule):
+class WeightedGCV(ParameterRule, Heuristic):
     """Choose the λ that minimizes ‖r_λ‖²/(k + 1 − ω·trace)² on the projected problem.
 
     This is the usual choice for hybrid methods, and the default of IR Tools. It needs no noise
@@ -30,7 +31,9 @@ class WeightedGCV(ParameterRule):
         k, notes = len(sigma), [choice.notes for choice in earlier if choice.notes]
         if k < 2 or not sigma[0]:
             return Choice(0.0, notes={"weight": 0.0, "gcv": 0.0, "marked": 0.0})
-        squares, c2 = np.maximum(sigma / sigma[0], 1e-30) ** 2, c**2
+        # Vectors near the null space of L have huge singular values, which would hide the rest.
+        top = max(s for s in sigma if s <= 1e3 * sigma[min(problem.nearly_free, k - 1)]) or sigma[0]
+        squares, c2 = np.maximum(sigma / top, 1e-30) ** 2, c**2
 
         def misfit_and_trace(t: float) -> tuple[float, float]:
             d = squares + t * t
@@ -54,7 +57,7 @@ class WeightedGCV(ParameterRule):
         values.append(misfit / max(problem.rows - trace, 1e-8) ** 2)
         stop, back, marked = _verdict(values, int(notes[-1]["marked"]))
         noted = {"weight": weight, "gcv": values[-1], "marked": marked}
-        return Choice(float(t * sigma[0]), Reason.GCV if stop else None, back, notes=noted)
+        return Choice(float(t * top), Reason.GCV if stop else None, back, notes=noted)
 
 
 def _verdict(values: list[float], marked: int) -> tuple[bool, int, int]:

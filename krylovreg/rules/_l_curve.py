@@ -8,11 +8,12 @@ from numpy.typing import ArrayLike
 from krylovreg.operators._checks import as_numbers, check_count
 from krylovreg.operators._vectors import Array
 from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import Heuristic
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
 
 
 @dataclass(frozen=True)
-class LCurveCorner(StoppingRule):
+class LCurveCorner(StoppingRule, Heuristic):
     """Take `points` steps, and return the iterate at the corner of (log ‖r_k‖, log ‖x_k‖).
 
     The corner can jump when `points` changes. Unless the iterates are kept, it is computed again

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 from krylovreg.operators._checks import check_number
 from krylovreg.rules._reason import Reason
+from krylovreg.rules._rule import Heuristic
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
 
 
 @dataclass(frozen=True)
-class MinimumProduct(StoppingRule):
+class MinimumProduct(StoppingRule, Heuristic):
     """Stop at the first minimum of Ψ_k = ‖r_k‖‖x_k‖ that follows a fall.
 
     It needs no noise level, and looks one step ahead. With L, the norm of x is ‖Lx‖. Use it with

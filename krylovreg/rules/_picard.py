@@ -9,6 +9,7 @@ Golub–Kahan from b is a quadrature rule for the first sum, and from a random v
 The idea is Wahba's generalized maximum likelihood; the quadrature is Golub and Meurant's.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -19,7 +20,9 @@ from krylovreg.operators._vectors import Array
 #: Gains in log-likelihood that count as evidence.
 SIGNIFICANT, COMPELLING = 5.0, 10.0
 
-_POWERS = np.arange(1.5, 6.1, 0.25)
+_STRONG = 30.0  # a signal-to-noise ratio at which a coefficient is surely kept
+_SPARE = 50  # this many between it and the floor are enough to fit the model
+_POWERS = np.r_[np.arange(1.5, 6.1, 0.25), 7, 8, 10, 13, 18, 26]
 # p = 2 is Tikhonov's filter, for an x that is itself white. A few coefficients should not be
 # enough to claim so rough an x, and smaller p only serve to test the model.
 _LOG_PRIOR = np.where(_POWERS < 2, -np.inf, -20 * np.maximum(3 - _POWERS, 0))
@@ -57,6 +60,8 @@ class Fit:
     clustered : bool
         Whether most singular values are small, as those of an ill-posed problem are.
     bands : Bands
+    rest : float
+        The variance of the coefficients below the least Ritz value, or 0 if there are none.
     """
 
     sigma: Array
@@ -67,6 +72,14 @@ class Fit:
     floor: float
     clustered: bool
     bands: Bands
+    rest: float
+
+    def benefit(self) -> float:
+        """Return the expected error of the least-squares solution over that of the filtered one."""
+        bands = self.bands
+        amplified = bands.members * (bands.sigma[-1] / bands.sigma) ** 2
+        kept = 1 - self.noise**2 / bands.members.sum() / bands.expected
+        return float(np.sqrt(amplified.sum() / max(amplified @ kept, 1e-30)))
 
     def is_flat(self) -> bool:
         """Say whether the coefficients below λ are level, to a factor of 3 beyond chance."""
@@ -89,56 +102,103 @@ def fit(
     stands for. `rank` is min(m, n), and `half` is 1/2 for real data and 1 for complex. Unless the
     problem is `solved`, the quadrature cannot be trusted below the least Ritz value.
     """
-    m, top, second = counts.weight.sum(), data.sigma[0], data.sigma[min(1, len(data.sigma) - 2)]
+    top, second = data.sigma[0], data.sigma[min(1, len(data.sigma) - 2)]
     least = max(data.sigma[-2], 1e-17 * top)
     lams = top * 10.0 ** np.arange(0.5, np.log10(least / top) - 3, -0.05)
-    with np.errstate(divide="ignore"):
-        to_data, to_counts = (np.log(nodes.sigma[:-1] / lams[:, None]) for nodes in (data, counts))
+    grid = tested = _Grid(data, counts, lams, half)
 
     # A matrix of positive entries has one outlying singular value, and a positive x a large part
     # along it. That alone would pass for the Picard condition, so the tests leave it out.
-    clustered = counts.weight[counts.sigma > second / 10].sum() < rank / 2
-    outlier = not clustered and top > 2 * second
-    without = [np.where(outlier & (n.sigma > 1.5 * second), 0, n.weight) for n in (data, counts)]
-    of_data, of_counts = np.stack([data.weight, without[0]]), np.stack([counts.weight, without[1]])
+    large, largest = (counts.weight[counts.sigma > second / d].sum() for d in (10, 3))
+    clustered = large < rank / 2 or largest < rank / 4
+    if not clustered and top > 2 * second:
+        tested = grid.weighted(lambda sigma: sigma < 1.5 * second)
+    exact = lams <= least / (4 if solved else 1)
+    signal, floor = tested.gains(exact)
 
-    misfit, volume = np.empty((2, 2, len(_POWERS), len(lams)))
-    for i, p in enumerate(_POWERS):
-        misfit[:, i] = of_data[:, :-1] @ (1 / (1 + _snr(to_data, p))).T + data.weight[-1]
-        volume[:, i] = of_counts[:, :-1] @ np.log1p(_snr(to_counts, p)).T
-    misfit = np.maximum(misfit, 1e-300)
-    m_tested, all_noise = of_counts[1].sum(), max(of_data[1].sum(), 1e-300)
-    tested = -half * (m_tested * np.log(misfit[1] / all_noise) + volume[1])
-    best = tested[_POWERS >= 2].max()
+    # One power rarely fits a whole spectrum. If there are coefficients to spare, as in a picture,
+    # those far above the floor are left out: they are kept in any case.
+    lam, p, variance, kept = grid.posterior()
+    snr = _snr_at(counts.sigma, lam, p)
+    if counts.weight[(snr > 1) & (snr < _STRONG)].sum() > _SPARE:
+        grid = grid.weighted(lambda sigma: 1 / (1 + (_snr_at(sigma, lam, p) / _STRONG) ** 2))
+        lam, p, variance, kept = grid.posterior()
+        floor = min(floor, grid.gains(exact)[1])
 
-    floor = best - tested[:, lams <= least / (4 if solved else 1)].max()
-
-    posterior = _LOG_PRIOR[:, None] - half * (m * np.log(misfit[0]) + volume[0])
     # Too low a noise norm would have x fit the floor, so a clear floor above it overrules it.
-    if noise and floor > COMPELLING and misfit[0].flat[posterior.argmax()] > noise**2:
-        noise = None
-    if noise:
-        posterior = _LOG_PRIOR[:, None] - half * (m * misfit[0] / noise**2 + volume[0])
-    posterior = np.exp(posterior - posterior.max())
-    rows, columns = np.nonzero(posterior > 1e-9)
-    weights = posterior[rows, columns] / posterior[rows, columns].sum()
-    snr = _snr(to_data[columns], _POWERS[rows, None])
-    lam, p = np.exp(weights @ np.log(lams[columns] / top)) * top, weights @ _POWERS[rows]
-    variance = (noise**2 if noise else weights @ misfit[0, rows, columns]) / m
+    m = counts.weight.sum()
+    if noise and not (floor > COMPELLING and m * variance > noise**2):
+        lam, p, variance, kept = grid.posterior(noise**2 / m)
     return Fit(
         sigma=data.sigma[:-1],
-        filter=weights @ (snr / (1 + snr)),
-        lam=float(lam),
+        filter=kept,
+        lam=lam,
         noise=float(np.sqrt(m * variance)),
-        signal=float(best),
-        floor=float(floor),
+        signal=signal,
+        floor=floor,
         clustered=bool(clustered),
         bands=_bands(data, counts, lam, p, variance),
+        rest=float(data.weight[-1] / counts.weight[-1]) if counts.weight[-1] >= 1 else 0.0,
     )
 
 
+class _Grid:
+    """The two sums of the likelihood, with a row for each p and a column for each λ."""
+
+    def __init__(self, data: Measure, counts: Measure, lams: Array, half: float) -> None:
+        self.data, self.counts, self.lams, self.half = data, counts, lams, half
+        self.m = counts.weight.sum()
+        with np.errstate(divide="ignore"):
+            self._logs, of_counts = (np.log(n.sigma[:-1] / lams[:, None]) for n in (data, counts))
+        self.misfit, self.volume = np.empty((2, len(_POWERS), len(lams)))
+        for i, p in enumerate(_POWERS):
+            self.misfit[i] = 1 / (1 + _snr(self._logs, p)) @ data.weight[:-1]
+            self.volume[i] = np.log1p(_snr(of_counts, p)) @ counts.weight[:-1]
+        self.misfit += data.weight[-1] + 1e-200
+
+    def weighted(self, emphasis: Callable[[Array], Array]) -> "_Grid":
+        """Return the grid in which each singular value counts by its emphasis."""
+        data, counts = (
+            Measure(n.sigma, n.weight * emphasis(n.sigma)) for n in (self.data, self.counts)
+        )
+        return _Grid(data, counts, self.lams, self.half)
+
+    def likelihood(self, variance: float | None = None) -> Array:
+        """Return the log-likelihood at this s²; or at the best s², less that of pure noise."""
+        if variance is not None:
+            return -self.half * (self.misfit / variance + self.volume)
+        total = self.data.weight.sum() + 1e-200
+        return -self.half * (self.m * np.log(self.misfit / total) + self.volume)
+
+    def gains(self, exact: Array) -> tuple[float, float]:
+        """Return what the best model gains over pure noise, and over the λ marked as exact."""
+        likelihood = self.likelihood()
+        best = likelihood[_POWERS >= 2].max()
+        return float(best), float(best - likelihood[:, exact].max())
+
+    def posterior(self, variance: float | None = None) -> tuple[float, float, float, Array]:
+        """Return the means of λ (geometric), p, s² and the filter."""
+        density = _LOG_PRIOR[:, None] + self.likelihood(variance)
+        density = np.exp(density - density.max())
+        rows, columns = np.nonzero(density > 1e-9)
+        weights = density[rows, columns] / density[rows, columns].sum()
+        snr = _snr(self._logs[columns], _POWERS[rows, None])
+        lam = self.lams[0] * np.exp(weights @ np.log(self.lams[columns] / self.lams[0]))
+        variance = variance or weights @ self.misfit[rows, columns] / self.m
+        return (
+            float(lam),
+            float(weights @ _POWERS[rows]),
+            float(variance),
+            weights @ (snr / (1 + snr)),
+        )
+
+
 def _snr(log_ratio: Array, p: float | Array) -> Array:
-    return np.exp(p * np.maximum(log_ratio, -50))
+    return np.exp(np.clip(p * log_ratio, -300, 300))
+
+
+def _snr_at(sigma: Array, lam: float, p: float) -> Array:
+    return _snr(np.log(np.maximum(sigma / lam, 1e-100)), p)
 
 
 def _bands(data: Measure, counts: Measure, lam: float, p: float, variance: float) -> Bands:
@@ -154,6 +214,6 @@ def _bands(data: Measure, counts: Measure, lam: float, p: float, variance: float
     of_data, of_counts = windows(data.sigma), windows(counts.sigma) * counts.weight
     count = of_counts.sum(axis=1)
     used = (count > 0.05) & (of_data.sum(axis=1) > 0)
-    expected = of_counts @ (variance * (1 + (counts.sigma / lam) ** p))
+    expected = of_counts @ (variance * (1 + _snr_at(counts.sigma, lam, p)))
     observed, count = of_data @ data.weight, count[used]
     return Bands(top * 0.5 ** octaves[used], count, observed[used] / count, expected[used] / count)

@@ -40,15 +40,16 @@ def solve(
        values, over a floor of white noise. If there is no such fall, or no floor, b is taken as
        exact, and x is again the least-squares solution.
     3. Otherwise each coefficient is kept in the share that is likely to be signal. A given
-       `noise_norm` fixes the floor; if the data have none there, the discrepancy principle is used.
+       `noise_norm` fixes the floor, unless the data clearly show a higher one.
     4. With `L`, step 3 is done again for the penalty ‖Lx‖, at the noise level just found.
     5. With `guess`, it is done again with the guess unpenalized. That result is kept if the guess
        explains at least half of x.
     6. If ‖x‖ exceeds `radius` by under 2%, x is scaled back. If by more, x is the best fit within
        the radius, from `norm_constrained`.
 
-    Where the data do not fit the model, a warning says what to pass. The bases are kept only if
-    m + n ≤ 10 000. Above that, memory is a few dozen vectors. Equal input gives equal output.
+    Where the data do not fit the model, a warning says what to pass. Equal input gives equal
+    output. The bases are kept only if m + n ≤ 10 000. Above that, memory is a few dozen vectors,
+    and the SVD of a small problem, whose order stays below about 1100.
 
     Parameters
     ----------

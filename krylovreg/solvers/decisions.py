@@ -9,11 +9,11 @@ import numpy as np
 from krylovreg.krylov.projection import Projection
 from krylovreg.operators._adapter import Operator
 from krylovreg.operators._vectors import Array, dot, norm, normalize
-from krylovreg.rules import Discrepancy, Stop, StoppingRule, Trace
+from krylovreg.rules import Discrepancy, MinimumProduct, Stop, StoppingRule, Trace
 from krylovreg.rules._picard import SIGNIFICANT
 from krylovreg.rules._reason import Reason
 from krylovreg.rules._rule import default_tolerance
-from krylovreg.solvers.driver import limit_warning
+from krylovreg.solvers.driver import Rules, limit_warning
 from krylovreg.solvers.least_squares import lsqr
 from krylovreg.solvers.likelihood import Finding, Probe, Search, is_stored
 from krylovreg.solvers.progress import Progress
@@ -51,22 +51,29 @@ def decide(
     estimate = model.noise * b_norm if model else 0.0
     if finding is Finding.CUT_SHORT:
         return Decision(_result(search, Reason.MAX_ITER, estimate), limit_warning("solve", space.k))
-    if noise_norm and (finding is Finding.NO_FLOOR_THERE or noise_norm >= b_norm):
+    if noise_norm and (finding is Finding.ABOVE_NOISE or noise_norm >= b_norm):
         return Decision(_lsqr(A, b, Discrepancy(noise_norm), options))
     if model and finding is Finding.NOISY:
         result = _result(search, Reason.LIKELIHOOD, estimate)
-        if noise_norm:
-            return Decision(result, _overruled(noise_norm, estimate))
+        if noise_norm and estimate <= 1.001 * noise_norm:
+            return Decision(result)
         correlation = _correlation(b - A.matvec(result.x))
         # In a well-posed problem, a smooth "noise" is signal that the model has no place for.
         if model.clustered or not correlation:
-            return Decision(result, _misfit(search, correlation))
-    result = (
-        _result(search, Reason.LEAST_SQUARES, None)
-        if search.solved
-        else least_squares(A, b, options)
-    )
+            doubt = _overruled(noise_norm, estimate) if noise_norm else _misfit(search, correlation)
+            return Decision(result, doubt)
+        if noise_norm:
+            return Decision(_lsqr(A, b, Discrepancy(noise_norm), options))
+    if search.solved:
+        result = _result(search, Reason.LEAST_SQUARES, None)
+    else:
+        # A floor may yet turn up below the reach of the search.
+        wary = finding is Finding.EXACT and bool(model and model.clustered)
+        result = least_squares(A, b, options, wary)
     maybe_all_noise = finding is Finding.NO_SIGNAL and model and model.clustered
+    if model and _exact(A, b, result, unlikely).doubt and finding is not Finding.EXACT:
+        doubt = f"b does not look like a signal over white noise, so x is only a guess. {_ADVICE}"
+        return Decision(_result(search, Reason.LIKELIHOOD, estimate), doubt)
     return _exact(A, b, result, min(1e3, unlikely) if maybe_all_noise else unlikely)
 
 
@@ -106,15 +113,20 @@ class _Solved(StoppingRule):
         """Leave it to `solve`, which knows more."""
 
 
-def least_squares(A: Operator, b: Array, options: Options) -> Result:
-    """Solve to working precision, or to the default tolerance if the problem is large."""
-    result = _lsqr(A, b, _Solved(30 * A.eps if is_stored(A) else default_tolerance(A.eps)), options)
+def least_squares(A: Operator, b: Array, options: Options, wary: bool = False) -> Result:
+    """Solve to working precision, or to the default tolerance if the problem is large.
+
+    If wary, stop where x starts to grow faster than the residual falls.
+    """
+    solved = _Solved(30 * A.eps if is_stored(A) else default_tolerance(A.eps))
+    result = _lsqr(A, b, [solved, MinimumProduct(0)] if wary else solved, options)
+    if result.steps and result.reason in (Reason.RULE, Reason.BREAKDOWN, Reason.WORKING_PRECISION):
+        result = replace(result, reason=Reason.LEAST_SQUARES)
     residual = result.history.residual_norm[-1] if result.steps else norm(b)
-    reason = Reason.LEAST_SQUARES if result.converged and result.steps else result.reason
-    return replace(result, reason=reason, noise_norm=_unfitted(A, residual))
+    return replace(result, noise_norm=_unfitted(A, residual))
 
 
-def _lsqr(A: Operator, b: Array, stop: StoppingRule, options: Options) -> Result:
+def _lsqr(A: Operator, b: Array, stop: Rules, options: Options) -> Result:
     limit = options.limit(_MOST_STEPS)
     return lsqr(
         A, b, stop=stop, max_iter=limit, reorthogonalize=is_stored(A), progress=options.progress
@@ -145,7 +157,7 @@ def _correlation(r: Array) -> float:
     """Return the correlation of neighbouring entries if it is large and beyond chance, or 0."""
     normalize(r)
     correlation = float(dot(r[:-1], r[1:]).real)
-    return correlation if correlation > max(0.3, 4 / math.sqrt(len(r))) else 0.0
+    return correlation if correlation > max(0.15, 3 / math.sqrt(len(r))) else 0.0
 
 
 def _misfit(search: Search, correlation: float) -> str | None:
@@ -158,7 +170,10 @@ def _misfit(search: Search, correlation: float) -> str | None:
     k = int(np.searchsorted([size for _, size in search.lsqr_norms[:-1]], norm(search.y) / 2))
     if k >= 6 and search.lsqr_norms[k][0] < min(2 * model.noise, 0.02) * b_norm:
         return f"Most of x rests on data barely above the noise, and may be noise itself. {_ADVICE}"
-    if correlation:
+    # Measured noise is seldom quite white. That matters only if much of x lies near the floor.
+    k = sum(residual > 3 * model.noise * b_norm for residual, _ in search.lsqr_norms[:-1]) + 1
+    sure = np.pad(search.space.small(k).solve(0.0), (0, len(search.y) - k))
+    if correlation > 0.8 or (correlation and norm(search.y - sure) > 0.25 * norm(search.y)):
         return (
             f"The noise is not white: neighbouring residuals have a correlation of "
             f"{correlation:.2f}. x may hold some of it. {_ADVICE}"

@@ -31,8 +31,9 @@ def regularize(
     solutions: list[Array] = [np.zeros(0)]
     history: dict[str, list[float]] = defaultdict(list, residual_norm=[], solution_norm=[], lam=[])
     reason, back = (Reason.BREAKDOWN if space.exhausted else None), 0
+    limit = options.limit(2000 if isinstance(space, Projection) else 400)
     with Progress("hybrid", options.progress) as progress:
-        while reason is None and space.k < options.limit(2000):
+        while reason is None and space.k < limit:
             space.grow()
             small = space.small()
             choice = rule.choose(small, choices)

@@ -60,7 +60,7 @@ class Finding(Enum):
     NOISY = auto()  # the model fits, and y is its estimate
     EXACT = auto()  # no noise floor shows, or A is well-conditioned
     NO_SIGNAL = auto()  # the coefficients do not fall with the singular values
-    NO_FLOOR_THERE = auto()  # the noise was given, but the data have no floor at that level
+    ABOVE_NOISE = auto()  # the noise was given, but the search has not got down to it
     CUT_SHORT = auto()
 
 
@@ -124,6 +124,11 @@ class Search:
                 np.concatenate([sigma[converged], counts.sigma]),
                 np.concatenate([missed, counts.weight[:-1], [counts.weight[-1] - missed.sum()]]),
             )
+        if self.solved and data.weight[-1] < (1e-3 * P[0, -2]) ** 2 and len(counts.sigma) > 1:
+            # b has no part left over. So the probe's is an error of its count, and no sign of
+            # singular values that are zero and free of noise.
+            weight = np.append(counts.weight[:-2], [counts.weight[-2:].sum(), 0])
+            counts = Measure(counts.sigma, weight)
         self.model = fit(
             data, counts, min(A.shape), 1.0 if A.dtype.kind == "c" else 0.5, self.solved, self.noise
         )
@@ -147,8 +152,13 @@ class Search:
         if self.solved:
             if not signal:
                 return Finding.NO_SIGNAL
-            swamped = model.clustered and norm(self.plain) > 3 * norm(self.y)
-            return Finding.NOISY if noisy or swamped else Finding.EXACT
+            if model.clustered:
+                # Filtering exact data costs all their accuracy, so a small gain must be certain.
+                noisy = model.floor > (3 if model.benefit() > 2 else 2 * COMPELLING)
+                noisy = noisy or norm(self.plain) > 3 * norm(self.y)
+            return Finding.NOISY if noisy else Finding.EXACT
+        if self.space.U is not None and 3 * k > min(self.space.A.shape) and k < _MOST_STEPS:
+            return None  # the end is near, and there the quadrature is exact
         # In a large problem x can settle long before the Ritz values reach the floor.
         costly = signal and model.clustered and self.space.U is None and k >= 100
         if (noisy or costly) and change < _SETTLED:
@@ -165,8 +175,13 @@ class Search:
 
     def _judge_with_noise(self, model: Fit, change: float) -> Finding | None:
         k, residual = self.space.k, self.lsqr_norms[-1][0] / self.space.betas[0]
-        if self.solved and model.filter.min() > 0.9:
+        if self.solved and (model.filter.min() > 0.9 or self._hardly_matters(model)):
             return Finding.EXACT
-        if self.solved or (change < _SETTLED and residual < 1.05 * model.noise):
+        filtering = model.clustered or model.filter.min() < 0.5
+        if self.solved or (filtering and change < _SETTLED and residual < 1.05 * model.noise):
             return Finding.NOISY
-        return Finding.NO_FLOOR_THERE if k >= _MOST_STEPS else None
+        return Finding.ABOVE_NOISE if k >= _MOST_STEPS else None
+
+    def _hardly_matters(self, model: Fit) -> bool:
+        well_posed = not model.clustered and model.floor < COMPELLING
+        return well_posed and norm(self.plain - self.y) < 0.05 * norm(self.y)

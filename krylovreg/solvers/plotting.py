@@ -34,22 +34,26 @@ def plot_result(result: "Result") -> Figure:
 def _evidence(coefficients: Axes, factors: Axes, fit: "Fit") -> None:
     bands = fit.bands
     coefficients.loglog(bands.sigma, bands.observed**0.5, "o", color="#0072B2", label="data")
-    coefficients.loglog(bands.sigma, bands.expected**0.5, color="#D55E00", label="model")
+    if fit.rest:
+        below = fit.sigma[-1] / 2
+        coefficients.loglog(below, fit.rest**0.5, "s", color="#009E73", label="all the rest")
     floor = fit.noise / bands.members.sum() ** 0.5
     coefficients.axhline(floor, color="black", linestyle="--", label="noise floor")
-    coefficients.set(ylabel="coefficient of b / ‖b‖", title="Signal, then a flat floor")
+    coefficients.set(ylabel="coefficient of b / ‖b‖", title="The data fall to a floor")
     factors.semilogx(fit.sigma, fit.filter, ".-", color="#0072B2")
     factors.set(ylabel="share kept in x", title="The filter", ylim=(-0.05, 1.05))
     for axes in (coefficients, factors):
         axes.axvline(fit.lam, color="0.3", linestyle=":", label="λ")
         axes.set_xlabel("singular value")
         axes.invert_xaxis()
+        axes.tick_params(which="minor", labelbottom=False, labelleft=False)
         axes.legend()
 
 
 def _solution(axes: Axes, x: Array) -> None:
     if x.ndim == 2:
         axes.imshow(np.abs(x) if np.iscomplexobj(x) else x, cmap="gray")
+        axes.grid(False)
         axes.set(xlabel="column", ylabel="row", title="Solution")
         return
     axes.plot(x.real, label="real part")

@@ -57,7 +57,7 @@ def hybrid(
         How "standard_form" inverts L: by a sparse LU factorization, or, for differences only, by
         a transform that makes it diagonal. "joint" can work with the diagonal form too.
     max_iter : int, optional
-        2000 by default.
+        2000 by default; 400 for "projected" and "joint" with L, whose steps grow dearer.
 
     References
     ----------

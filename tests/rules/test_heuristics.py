@@ -1,9 +1,12 @@
+import warnings
+
 import numpy as np
 import pytest
 from support import distance, system, tikhonov
 
 import krylovreg as kr
 from krylovreg import problems, rules
+from krylovreg.krylov.projected import Bidiagonal
 
 
 def noisy(name, level=1e-2, n=128):
@@ -85,3 +88,22 @@ def test_mu_is_lowered_with_a_warning_when_there_is_no_fixed_point():
     mu, x = result.history.mu[-1], result.x
     assert mu < 1
     assert result.lam == pytest.approx(mu**0.5 * np.linalg.norm(b - A @ x) / np.linalg.norm(x))
+
+
+def test_weighted_gcv_gives_the_lambda_of_a_worked_example():
+    rule = rules.WeightedGCV()
+    first = rule.choose(Bidiagonal([1], [1, 0.5], 3), [])
+    second = rule.choose(Bidiagonal([1, 0.2], [1, 0.5, 0.1], 3), [first])
+    assert second.lam == pytest.approx(0.136415, abs=1e-6)
+
+
+@pytest.mark.parametrize("method", ["projected", "standard_form", "joint"])
+def test_weighted_gcv_returns_the_tikhonov_solution_of_the_step_that_it_names(method):
+    A, b = noisy("heat")
+    options = {"L": kr.operators.differences(128), "method": method}
+    result = kr.hybrid(A, b, parameter=rules.WeightedGCV(), **options)
+    with warnings.catch_warnings(action="ignore", category=kr.SolverWarning):
+        fixed = kr.hybrid(A, b, parameter=result.lam, max_iter=result.iterations, **options)
+    assert result.steps - result.iterations in (0, 4)
+    assert distance(result.x, fixed.x) < 1e-8
+    assert distance(result.x, problems.heat(128).x) < 0.5
