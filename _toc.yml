@@ -15,6 +15,8 @@ parts:
   - caption: Your own problem
     chapters:
       - file: notebooks/your_data
+      - file: notebooks/choosing_a_rule
+      - file: book/solve
       - file: book/deblur
   - caption: Reference
     chapters:

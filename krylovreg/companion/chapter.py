@@ -17,6 +17,7 @@ from krylovreg.companion import parameters, plots, sweeps, tables
 from krylovreg.companion.verdicts import Check, allowed_misses, reproduced
 from krylovreg.operators._checks import check_count
 from krylovreg.problems import datasets
+from krylovreg.solvers.result import Result
 
 # pooch imports tqdm, which complains in a kernel that has no widgets.
 warnings.filterwarnings("ignore", "IProgress not found")
@@ -121,6 +122,15 @@ class Chapter:
         _markdown(tables.markdown(header, rows, self.as_published))
 
     figure = staticmethod(figure)
+
+    def plot(self, result: Result, alt: str) -> None:
+        """Show `result.plot()` in the book's style."""
+        from matplotlib import pyplot
+
+        with matplotlib.rc_context(plots.STYLE):
+            drawing = result.plot()
+            show(drawing, alt)
+        pyplot.close(drawing)
 
     def verdict(
         self,

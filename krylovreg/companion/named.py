@@ -5,10 +5,22 @@ from functools import cache
 from krylovreg import problems
 from krylovreg.operators._checks import check_choice
 
-NAMES = (
-    "baart deriv2 foxgood gravity heat i_laplace phillips shaw spikes wing "
-    "moler lotkin prolate hilbert"
-).split()
+NAMES = [
+    "baart",
+    "deriv2",
+    "foxgood",
+    "gravity",
+    "heat",
+    "i_laplace",
+    "phillips",
+    "shaw",
+    "spikes",
+    "wing",
+    "moler",
+    "lotkin",
+    "prolate",
+    "hilbert",
+]
 
 
 @cache

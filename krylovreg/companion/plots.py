@@ -87,3 +87,13 @@ def spread(axes: Axes, samples: Mapping[str, ArrayLike], xlabel: str, title: str
         axes.plot(q[2], row, "o", color="black", markerfacecolor="white")
     axes.set_yticks(range(len(samples)), list(samples))
     axes.set(xscale="log", xlabel=xlabel, title=title, ylim=(len(samples) - 0.5, -0.5))
+
+
+def profile(axes: Axes, scores: Mapping[str, ArrayLike], title: str = "") -> None:
+    """Draw the share of the runs with at most each score."""
+    limits = np.geomspace(0.7, 30, 200)
+    for label, values in scores.items():
+        axes.semilogx(limits, np.mean(np.ravel(values) <= limits[:, None], axis=1), label=label)
+    axes.set_xticks([1, 2, 5, 10, 20], ["1", "2", "5", "10", "20"])
+    axes.set(xlabel="error / best error", ylabel="share of the runs", title=title, ylim=(0, 1.02))
+    axes.legend(loc="lower right")

@@ -73,7 +73,7 @@ def _spectrum(b: Array, shape: list[int]) -> Array:
     )
     tiles = (b[i : i + shape[0], j : j + shape[1]] for i in tops for j in lefts)
     total = sum(abs(fft.rfft2(window * (tile - tile.mean()))) ** 2 for tile in tiles)
-    return total / (len(tops) * len(lefts) * np.sum(window**2))
+    return np.asarray(total / (len(tops) * len(lefts) * np.sum(window**2)))
 
 
 def _fit(b: Array, psf: Array, least_noise: float) -> tuple[float, float]:

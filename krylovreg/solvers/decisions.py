@@ -8,7 +8,7 @@ import numpy as np
 
 from krylovreg.krylov.projection import Projection
 from krylovreg.operators._adapter import Operator
-from krylovreg.operators._vectors import Array, dot, norm, normalize
+from krylovreg.operators._vectors import Array, norm, normalize
 from krylovreg.rules import Discrepancy, MinimumProduct, Stop, StoppingRule, Trace
 from krylovreg.rules._picard import SIGNIFICANT
 from krylovreg.rules._reason import Reason
@@ -57,10 +57,10 @@ def decide(
         result = _result(search, Reason.LIKELIHOOD, estimate)
         if noise_norm and estimate <= 1.001 * noise_norm:
             return Decision(result)
-        correlation = _correlation(b - A.matvec(result.x))
+        smooth = _is_smooth(b - A.matvec(result.x))
         # In a well-posed problem, a smooth "noise" is signal that the model has no place for.
-        if model.clustered or not correlation:
-            doubt = _overruled(noise_norm, estimate) if noise_norm else _misfit(search, correlation)
+        if model.clustered or not smooth:
+            doubt = _overruled(noise_norm, estimate) if noise_norm else _misfit(search, smooth)
             return Decision(result, doubt)
         if noise_norm:
             return Decision(_lsqr(A, b, Discrepancy(noise_norm), options))
@@ -153,14 +153,20 @@ def _overruled(given: float, found: float) -> str | None:
     )
 
 
-def _correlation(r: Array) -> float:
-    """Return the correlation of neighbouring entries if it is large and beyond chance, or 0."""
+def _is_smooth(r: Array) -> bool:
+    """Say whether a band of low frequencies is stronger in r than the high ones, beyond chance.
+
+    Several bands are tried, because x has usually absorbed the lowest.
+    """
     normalize(r)
-    correlation = float(dot(r[:-1], r[1:]).real)
-    return correlation if correlation > max(0.15, 3 / math.sqrt(len(r))) else 0.0
+    power, bins = abs(np.fft.fft(r)[: len(r) // 2]) ** 2, len(r) // 10
+    if bins < 3:
+        return False
+    low = max(power[start : start + bins].mean() for start in range(0, 2 * bins, bins // 2))
+    return bool(low > max(2, math.exp(3.8 * math.sqrt(1.5 / bins))) * power[3 * bins :].mean())
 
 
-def _misfit(search: Search, correlation: float) -> str | None:
+def _misfit(search: Search, smooth: bool) -> str | None:
     """Word a warning if the data do not look like a falling signal over white noise."""
     model, b_norm = search.model, search.space.betas[0]
     assert model is not None
@@ -173,11 +179,8 @@ def _misfit(search: Search, correlation: float) -> str | None:
     # Measured noise is seldom quite white. That matters only if much of x lies near the floor.
     k = sum(residual > 3 * model.noise * b_norm for residual, _ in search.lsqr_norms[:-1]) + 1
     sure = np.pad(search.space.small(k).solve(0.0), (0, len(search.y) - k))
-    if correlation > 0.8 or (correlation and norm(search.y - sure) > 0.25 * norm(search.y)):
-        return (
-            f"The noise is not white: neighbouring residuals have a correlation of "
-            f"{correlation:.2f}. x may hold some of it. {_ADVICE}"
-        )
+    if smooth and norm(search.y - sure) > 0.2 * norm(search.y):
+        return f"The noise is not white but smooth, so x may hold some of it. {_ADVICE}"
     if search.solved and model.floor < -SIGNIFICANT:
         return f"The data show no flat noise floor, so the noise is only a guess. {_ADVICE}"
     return None

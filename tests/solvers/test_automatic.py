@@ -127,8 +127,8 @@ def test_equal_or_scaled_input_gives_equal_or_scaled_output(i, j):
 
 @pytest.mark.parametrize("name", ["shaw", "deriv2", "heat", "phillips"])
 def test_coloured_noise_warns_if_it_does_harm_and_passing_its_norm_mends_it(name):
-    A, _, x = noisy(name)
-    e = lfilter([1], [1, -0.9], random(160, seed=4))
+    A, _, x = noisy(name, n=640)  # in a few hundred values, colour can pass for chance
+    e = lfilter([1], [1, -0.9], random(640, seed=4))
     e *= 1e-2 * np.linalg.norm(A @ x) / np.linalg.norm(e)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")

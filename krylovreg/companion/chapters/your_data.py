@@ -8,13 +8,10 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-import matplotlib
-from matplotlib import pyplot
 from numpy.linalg import norm
 
 from krylovreg import files, operators
-from krylovreg.companion import plots
-from krylovreg.companion.chapter import Chapter, show
+from krylovreg.companion.chapter import Chapter
 from krylovreg.companion.tables import about
 from krylovreg.files import atomic, vectors
 from krylovreg.operators._checks import check_count
@@ -71,12 +68,7 @@ def explain(chapter: Chapter, result: Result, b: Array) -> None:
     if result.noise_norm and b.any():
         text += f" The norm of the noise is {about(result.noise_norm / norm(b), 2)} times $b$'s."
     chapter.say(text)
-    with matplotlib.rc_context({**plots.STYLE, "axes.grid": False}):
-        drawing = result.plot()
-        for axes in drawing.axes:
-            axes.tick_params(which="minor", labelbottom=False)
-        show(drawing, "The solution, beside the evidence for how much it was regularized.")
-    pyplot.close(drawing)
+    chapter.plot(result, "The solution, beside the evidence for how much it was regularized.")
 
 
 def compare(
