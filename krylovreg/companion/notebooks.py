@@ -66,7 +66,7 @@ def execute(
             notebook,
             None,
             parameters=dict(parameters or {}),
-            progress_bar={"desc": name},
+            progress_bar={"desc": name, "disable": None},  # None: unless on a terminal
             kernel_manager_class=_ThisInterpreter,
             # After Ctrl-C a busy kernel would not answer a polite request.
             shutdown_kernel="immediate",
