@@ -23,6 +23,7 @@ __all__ = [
     "problems",
     "rules",
     "solve",
+    "solve_many",
 ]
 _PACKAGES = ("analysis", "operators", "problems", "rules")
 
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
         lsqr,
         norm_constrained,
         solve,
+        solve_many,
     )
 else:
 

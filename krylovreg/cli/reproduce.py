@@ -2,8 +2,13 @@
 
 import argparse
 import itertools
+import os
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from krylovreg.cli import extras
 
@@ -12,6 +17,7 @@ EXAMPLES = """examples:
   krylovreg reproduce craig_ratio -p noise_levels 0.05 -p n 200
   krylovreg reproduce craig_ratio -p noise_levels 0.1,0.01 -o two_levels.ipynb
   krylovreg reproduce ls_stopping -p profile smoke
+  krylovreg reproduce general_form --scheduler tcp://127.0.0.1:8786
 """
 
 
@@ -27,6 +33,11 @@ def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
         default=[],
         metavar=("NAME", "VALUE"),
         help="set a parameter; separate the values of a list with commas",
+    )
+    parser.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="run the noise draws on this Dask cluster; the profile is then paper unless given",
     )
     parser.add_argument("--force", action="store_true", help="let -o replace an existing file")
     action = parser.add_mutually_exclusive_group()
@@ -53,6 +64,10 @@ def run(arguments: argparse.Namespace) -> int:
     given = dict(arguments.parameter)
     if len(given) < len(arguments.parameter):
         raise ValueError("A parameter is given twice. Write a list as one value: 0.1,0.01.")
+    if arguments.scheduler is not None:
+        if arguments.update:
+            raise ValueError("--update runs the defaults here, so it takes no --scheduler.")
+        given.setdefault("profile", "paper")
     values = parameters.checked(chapter, given)
     if arguments.update and values:
         raise ValueError("--update runs the defaults, so it takes no -p.")
@@ -63,7 +78,8 @@ def run(arguments: argparse.Namespace) -> int:
 
     before = committed.read_bytes()
     try:
-        notebook = notebooks.execute(notebooks.read(committed), chapter, values)
+        with _sweeps_on(arguments.scheduler):
+            notebook = notebooks.execute(notebooks.read(committed), chapter, values)
     except notebooks.CellError as error:
         if values and error.kind == "ValueError":
             raise ValueError(str(error)) from None
@@ -75,11 +91,64 @@ def run(arguments: argparse.Namespace) -> int:
         print(f"Some cells were left out. {notebooks.advice(group)}", file=sys.stderr)
     if arguments.update and committed.read_bytes() != before:
         raise ValueError(f"{committed} was edited during the run, and is kept. Update it again.")
-    notebooks.write(notebook, output, overwrite=arguments.update or arguments.force)
+    if arguments.update or arguments.output:
+        notebooks.write(notebook, output, overwrite=arguments.update or arguments.force)
+    else:
+        output = _write_new(notebook, chapter)
     for blemish in notebooks.blemishes(notebook) if arguments.update else []:
         print(f"Mend before you commit: {blemish}.", file=sys.stderr)
     print(output)
     return 0
+
+
+@contextmanager
+def _sweeps_on(address: str | None) -> Iterator[None]:
+    """Check the scheduler, and name it to the kernels that start inside the block."""
+    if address is None:
+        yield
+        return
+    if not address.strip():
+        raise ValueError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+    if find_spec("distributed") is None:
+        raise ModuleNotFoundError(
+            "--scheduler needs the 'dask' extra. "
+            'Install it with: python -m pip install "krylovreg[dask]"'
+        )
+    from krylovreg.companion.sweeps import SCHEDULER_VARIABLE, connect
+
+    with connect(address) as client:
+        if not client.nthreads():
+            print(f"{address} has no workers yet. The run will wait for one.", file=sys.stderr)
+    before = os.environ.get(SCHEDULER_VARIABLE)
+    os.environ[SCHEDULER_VARIABLE] = address
+    try:
+        yield
+    finally:
+        del os.environ[SCHEDULER_VARIABLE]
+        if before is not None:
+            os.environ[SCHEDULER_VARIABLE] = before
+
+
+def _names(chapter: str) -> Iterator[Path]:
+    return (Path("reruns", f"{chapter}-{number}.ipynb") for number in itertools.count(1))
+
+
+def _write_new(notebook: Any, chapter: str) -> Path:
+    """Write to the first name that is free now: another run may have ended during this one."""
+    from krylovreg.companion import notebooks
+
+    for name in _names(chapter):
+        try:
+            name.touch(exist_ok=False)  # of two runs, only one can create it
+        except FileExistsError:
+            continue
+        try:
+            notebooks.write(notebook, name, overwrite=True)
+        except BaseException:
+            name.unlink(missing_ok=True)
+            raise
+        break
+    return name
 
 
 def _describe(chapter: str) -> str:
@@ -99,8 +168,7 @@ def _output(arguments: argparse.Namespace, chapter: str, committed: Path) -> Pat
 
     output = arguments.output
     if output is None:
-        names = (Path("reruns", f"{chapter}-{number}.ipynb") for number in itertools.count(1))
-        output = next(name for name in names if not name.exists())
+        output = next(name for name in _names(chapter) if not os.path.lexists(name))
         output.parent.mkdir(exist_ok=True)
     if output.exists() and output.resolve().parent == committed.resolve():
         raise ValueError(f"{output} is one of the book's own notebooks. Choose another file.")

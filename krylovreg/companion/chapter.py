@@ -101,7 +101,7 @@ class Chapter:
 
     def sweep(self, trial: sweeps.Trial, *shared: Any, draws: int | None = None) -> SimpleNamespace:
         """Run ``trial(*shared, seed)`` for each noise draw; see `sweeps.sweep`."""
-        return sweeps.sweep(trial, shared, self.seeds(draws))
+        return sweeps.sweep(trial, shared, self.seeds(draws), sweeps.cluster())
 
     def has(self, group: str) -> bool:
         """Say whether outside data can be had, and leave a note for the build if not.

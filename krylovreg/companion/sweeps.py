@@ -1,29 +1,70 @@
 """Repeat an experiment over noise draws."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from krylovreg.operators._vectors import Array
+from krylovreg.solvers.labelled import Outcome, release, run_labelled
 from krylovreg.solvers.progress import Progress
+from krylovreg.solvers.spread import check_executor, spread
 
 Trial = Callable[..., Mapping[str, Any]]
 
+#: Names the Dask scheduler for the chapters' sweeps. Where a run happens is not a parameter of it.
+SCHEDULER_VARIABLE = "KRYLOVREG_SCHEDULER"
+_PATIENCE = 4  # seconds in which a scheduler must answer
 
-def sweep(trial: Trial, shared: tuple[Any, ...], seeds: Iterable[int]) -> SimpleNamespace:
+
+def sweep(
+    trial: Trial, shared: tuple[Any, ...], seeds: Iterable[int], executor: Any = None
+) -> SimpleNamespace:
     """Call ``trial(*shared, seed)`` for each seed, and gather each named result over the draws.
 
     Results of one shape become an array whose first axis is the draw; others become a list.
+    An executor, as for `solve_many`, gets `trial` and `shared` once for each worker.
     """
+    check_executor(executor)
     outcomes = []
     seeds = list(seeds)
     with Progress("noise draws", total=len(seeds), unit="draw") as progress:
-        for seed in seeds:
-            outcomes.append(trial(*shared, seed))
-            progress.advance()
+        if executor is None:
+            for seed in seeds:
+                outcomes.append(trial(*shared, seed))
+                progress.advance()
+        else:
+            outcomes = release(spread(partial(_draw, trial, shared), seeds, executor, progress))
     return SimpleNamespace(**{name: _gather([o[name] for o in outcomes]) for name in outcomes[0]})
+
+
+def _draw(trial: Trial, shared: tuple[Any, ...], seed: int) -> Outcome:
+    return run_labelled(f"Seed {seed}", trial, *shared, seed)
+
+
+def cluster() -> Any:
+    """Return a client of the scheduler that the environment names, or None."""
+    address = os.environ.get(SCHEDULER_VARIABLE)
+    return _lasting_client(address) if address else None
+
+
+def connect(address: str) -> Any:
+    """Return a new client of a Dask scheduler, or raise ConnectionError within seconds."""
+    from distributed import Client
+
+    try:
+        return Client(address, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ConnectionError(
+            f"No Dask scheduler answers at {address}: {str(error).rstrip('.')}. Start one with "
+            "`dask scheduler`, and pass the address that it prints."
+        ) from None
+
+
+_lasting_client = cache(connect)
 
 
 def _gather(values: list[Any]) -> Any:
