@@ -18,6 +18,7 @@ parts:
       - file: notebooks/choosing_a_rule
       - file: book/solve
       - file: book/deblur
+      - file: book/cluster
   - caption: Reference
     chapters:
       - file: book/rerun

@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         with _sweeps_on(arguments.scheduler):
             notebook = notebooks.execute(notebooks.read(committed), chapter, values)
     except notebooks.CellError as error:
-        if values and error.kind == "ValueError":
+        if arguments.parameter and error.kind == "ValueError":
             raise ValueError(str(error)) from None
         print(error.traceback, f"krylovreg: {error}", sep="\n", file=sys.stderr)
         return 1

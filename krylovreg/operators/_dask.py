@@ -26,7 +26,7 @@ def large_messages() -> AbstractContextManager[Any]:
     if "dask" not in sys.modules:
         return nullcontext()
     return sys.modules["dask"].config.set(
-        {"distributed.admin.large-graph-warning-threshold": "1EB"}
+        {"distributed.admin.large-graph-warning-threshold": "1PB"}
     )
 
 

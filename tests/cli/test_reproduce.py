@@ -126,3 +126,15 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, check=True)
     assert b"examples:" in result.stdout
     assert b"numpy" not in result.stderr
+
+
+def test_a_run_whose_name_was_taken_meanwhile_takes_the_next(chapter_of, tmp_path, capsys):
+    chapter_of("open('reruns/craig_ratio-1.ipynb', 'w').write('the faster run')")
+
+    assert main(["reproduce", "craig_ratio"]) == 0
+
+    assert (tmp_path / "reruns/craig_ratio-1.ipynb").read_bytes() == b"the faster run"
+    assert notebooks.read(tmp_path / "reruns/craig_ratio-2.ipynb").cells[-1].outputs
+    printed = capsys.readouterr()
+    assert printed.out.strip().endswith("craig_ratio-2.ipynb")
+    assert printed.err == ""  # no bar in a log
