@@ -38,12 +38,12 @@ def bidiagonalize(
         yield Step(beta, u, alpha, v)
         while alpha:
             # β_{k+1}u_{k+1} = Av_k − α_k u_k
-            p = A.matvec(v)
-            axpy(-alpha, u, p)
+            p, q = A.advance(v, alpha, u, both=U is None)
             beta, u = extend(U, p, A.negligible), p
             A.observe(math.hypot(alpha, beta))
             # α_{k+1}v_{k+1} = Aᴴu_{k+1} − β_{k+1}v_k
-            q = A.rmatvec(u) if beta else np.zeros_like(v)
+            if q is None or not beta:
+                q = A.rmatvec(u) if beta else np.zeros_like(v)
             axpy(-beta, v, q)
             alpha, v = extend(V, q, A.negligible), q
             yield Step(beta, u, alpha, v)

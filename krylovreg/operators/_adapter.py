@@ -1,18 +1,18 @@
 """The one adapter: whatever the caller passes as A or L becomes a checked `Operator`."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from krylovreg.operators import _kernels
 from krylovreg.operators._checks import as_numbers, check_finite, not_finite, working_type
+from krylovreg.operators._dask import is_dask, row_blocks
+from krylovreg.operators._kernels import Product, Sweep
 from krylovreg.operators._picture import PictureOperator
-from krylovreg.operators._vectors import Array, dot, norm, normalize
-
-Product = Callable[[Array], Array]
+from krylovreg.operators._vectors import Array, axpy, dot, norm, normalize, scale
 
 
 class ProductError(ValueError):
@@ -39,6 +39,7 @@ class Operator:
     spectral: float = 0.0
     matrix: Any = None
     products: int = 0
+    sweep: Sweep | None = None
 
     def __post_init__(self) -> None:
         self.eps = float(np.finfo(self.dtype).eps)
@@ -54,6 +55,18 @@ class Operator:
         self.products += 1
         return self.adjoint(u)
 
+    def advance(self, v: Array, alpha: float, u: Array, both: bool) -> tuple[Array, Array | None]:
+        """Return p = Av − αu; and Aᴴp/‖p‖ too, if it is wanted and comes in the same pass."""
+        if not (both and self.sweep):
+            p = self.matvec(v)
+            axpy(-alpha, u, p)
+            return p, None
+        self.products += 2
+        c = 2.0 ** -max(math.frexp(self.spectral)[1], np.finfo(self.dtype).minexp)
+        p, q = self.sweep(v, alpha, u, c)
+        scale(1 / (c * norm(p) or 1.0), q)
+        return p, q
+
     def cast(self, dtype: np.dtype) -> "Operator":
         """Return this operator for vectors of another precision."""
         if dtype == self.dtype:
@@ -63,7 +76,11 @@ class Operator:
             return lambda v: product(v.astype(self.dtype)).astype(dtype)
 
         return replace(
-            self, dtype=dtype, forward=rounded(self.matvec), adjoint=rounded(self.rmatvec)
+            self,
+            dtype=dtype,
+            forward=rounded(self.matvec),
+            adjoint=rounded(self.rmatvec),
+            sweep=None,
         )
 
     def observe(self, gain: float) -> None:
@@ -84,6 +101,8 @@ def adapt(A: Any, dtype: Any, *, name: str = "A", check_adjoint: bool = True) ->
         return A
     if isinstance(A, PictureOperator):
         return Operator(A.shape, working_type(dtype), A._matvec, A._rmatvec, A.frobenius)
+    if is_dask(A):
+        return Operator(*row_blocks(A, dtype, name))
     if hasattr(A, "matvec"):
         return _from_products(A, dtype, name, check_adjoint)
     return _from_matrix(A if sparse.issparse(A) else as_numbers(name, A), dtype, name)
@@ -147,11 +166,11 @@ def _from_matrix(A: Any, dtype: Any, name: str) -> Operator:
         frobenius = norm(A.ravel("K"))
     if not math.isfinite(frobenius):
         _refuse_entries(A, name)
-    forward, transposed = A.dot, A.T.dot
-    adjoint = (lambda u: transposed(u.conj()).conj()) if stored.kind == "c" else transposed
+    forward, adjoint = _kernels.products(A)
     if stored != dtype:
         forward, adjoint = _by_parts(forward), _by_parts(adjoint)
-    return Operator(shape, dtype, forward, adjoint, frobenius, matrix=A)
+    sweep = _kernels.sweep(A) if stored == dtype else None
+    return Operator(shape, dtype, forward, adjoint, frobenius, matrix=A, sweep=sweep)
 
 
 def _compressed(A: Any, dtype: np.dtype) -> Any:
