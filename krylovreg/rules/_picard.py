@@ -54,6 +54,8 @@ class Fit:
         The Ritz values, and the posterior mean of ρ/(1 + ρ) at each.
     lam, noise : float
         Where signal and noise are equally strong, and the norm of the noise.
+    found : float
+        The norm of the noise as the data show it, whatever was given.
     signal, floor : float
         The model's gain in log-likelihood over pure noise, and over exact data: those in which
         no resolved singular value lies below λ.
@@ -68,6 +70,7 @@ class Fit:
     filter: Array
     lam: float
     noise: float
+    found: float
     signal: float
     floor: float
     clustered: bool
@@ -127,13 +130,15 @@ def fit(
 
     # Too low a noise norm would have x fit the floor, so a clear floor above it overrules it.
     m = counts.weight.sum()
-    if noise and not (floor > COMPELLING and m * variance > noise**2):
+    found = float(np.sqrt(m * variance))
+    if noise and not (floor > COMPELLING and found > noise):
         lam, p, variance, kept = grid.posterior(noise**2 / m)
     return Fit(
         sigma=data.sigma[:-1],
         filter=kept,
         lam=lam,
         noise=float(np.sqrt(m * variance)),
+        found=found,
         signal=signal,
         floor=floor,
         clustered=bool(clustered),

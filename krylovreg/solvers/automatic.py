@@ -40,7 +40,8 @@ def solve(
        values, over a floor of white noise. If there is no such fall, or no floor, b is taken as
        exact, and x is again the least-squares solution.
     3. Otherwise each coefficient is kept in the share that is likely to be signal. A given
-       `noise_norm` fixes the floor, unless the data clearly show a higher one.
+       `noise_norm` fixes the floor, unless the data clearly show a higher one. If they show a
+       lower one, the noise is not white, and LSQR stops by the discrepancy principle.
     4. With `L`, step 3 is done again for the penalty ‖Lx‖, at the noise level just found.
     5. With `guess`, it is done again with the guess unpenalized. That result is kept if the guess
        explains at least half of x.

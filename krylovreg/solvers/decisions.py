@@ -51,7 +51,7 @@ def decide(
     estimate = model.noise * b_norm if model else 0.0
     if finding is Finding.CUT_SHORT:
         return Decision(_result(search, Reason.MAX_ITER, estimate), limit_warning("solve", space.k))
-    if noise_norm and (finding is Finding.ABOVE_NOISE or noise_norm >= b_norm):
+    if noise_norm and (finding is Finding.OTHER_NOISE or noise_norm >= b_norm):
         return Decision(_lsqr(A, b, Discrepancy(noise_norm), options))
     if model and finding is Finding.NOISY:
         result = _result(search, Reason.LIKELIHOOD, estimate)

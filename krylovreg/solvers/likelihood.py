@@ -60,7 +60,7 @@ class Finding(Enum):
     NOISY = auto()  # the model fits, and y is its estimate
     EXACT = auto()  # no noise floor shows, or A is well-conditioned
     NO_SIGNAL = auto()  # the coefficients do not fall with the singular values
-    ABOVE_NOISE = auto()  # the noise was given, but the search has not got down to it
+    OTHER_NOISE = auto()  # the noise was given, but the data show no floor at that level
     CUT_SHORT = auto()
 
 
@@ -179,8 +179,9 @@ class Search:
             return Finding.EXACT
         filtering = model.clustered or model.filter.min() < 0.5
         if self.solved or (filtering and change < _SETTLED and residual < 1.05 * model.noise):
-            return Finding.NOISY
-        return Finding.ABOVE_NOISE if k >= _MOST_STEPS else None
+            # Smooth noise has a low floor, and the model would take the rest of it for signal.
+            return Finding.NOISY if model.noise < 1.2 * model.found else Finding.OTHER_NOISE
+        return Finding.OTHER_NOISE if k >= _MOST_STEPS else None
 
     def _hardly_matters(self, model: Fit) -> bool:
         well_posed = not model.clustered and model.floor < COMPELLING
