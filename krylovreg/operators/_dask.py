@@ -56,12 +56,12 @@ def row_blocks(
         A = A.rechunk({0: "auto" if A.numblocks[0] == 1 else A.chunks[0], 1: -1})
     A = client.persist(A) if client else A.persist()
     client = _owner(A)
-    blocks = A.to_delayed(optimize_graph=False).ravel()
+    blocks = list(A.to_delayed(optimize_graph=False).ravel())
     edges = [0, *np.cumsum(A.chunks[0]).tolist()]
 
-    def on_blocks(function: Callable[..., Any], arguments: Sequence[Any]) -> Sequence[Any]:
+    def on_blocks(function: Callable[..., Any], *arguments: Sequence[Any]) -> Sequence[Any]:
         task = dask.delayed(function, pure=False)
-        tasks = [task(block, argument) for block, argument in zip(blocks, arguments, strict=True)]
+        tasks = [task(*own) for own in zip(blocks, *arguments, strict=True)]
         with large_messages():
             return dask.compute(*tasks, scheduler=client, optimize_graph=False)
 
@@ -72,6 +72,10 @@ def row_blocks(
         parts = on_blocks(_adjoint_times, [u[start:end] for start, end in pairwise(edges)])
         return np.sum(parts, axis=0, dtype=dtype)
 
+    for i, aligned in enumerate(on_blocks(_is_aligned)):
+        if not aligned:
+            copy = dask.delayed(_aligned)(blocks[i])
+            blocks[i] = client.persist(copy) if client else copy.persist()
     surveys = on_blocks(_survey, [name] * len(blocks))
     for start, (_, fault) in zip(edges, surveys, strict=False):
         if fault:
@@ -87,6 +91,15 @@ def _owner(A: Any) -> Any:
     """Return the client whose cluster holds parts of A. It need not be the default one."""
     futures = sys.modules["distributed"].futures_of(A) if "distributed" in sys.modules else []
     return futures[0].client if futures else None
+
+
+def _is_aligned(block: Any) -> bool:
+    return not isinstance(block, np.ndarray) or block.flags.aligned
+
+
+def _aligned(block: Any) -> Any:
+    """Return a block that BLAS takes. One that came over the network may start at an odd byte."""
+    return block if sparse.issparse(block) else np.require(block, requirements="A")
 
 
 def _survey(block: Any, name: str) -> tuple[float, tuple[int, int, complex] | None]:
@@ -108,7 +121,7 @@ def _survey(block: Any, name: str) -> tuple[float, tuple[int, int, complex] | No
 def _times(block: Any, v: Array) -> Array:
     if v.dtype.kind == "c" and block.dtype.kind != "c":  # NumPy would make a complex copy
         return _times(block, v.real.copy()) + 1j * _times(block, v.imag.copy())
-    return (block if sparse.issparse(block) else np.asarray(block)) @ v
+    return np.asarray(_aligned(block) @ v)
 
 
 def _adjoint_times(block: Any, u: Array) -> Array:

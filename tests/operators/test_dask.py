@@ -62,6 +62,15 @@ def test_sparse_blocks_and_blocks_of_unknown_height_are_taken():
     )
 
 
+def test_blocks_that_start_at_an_odd_byte_are_taken():
+    def shifted(block):
+        return np.frombuffer(b"." + block.tobytes(), offset=1).reshape(block.shape)
+
+    A, b = rectangle()
+    x = kr.lsqr(da.from_array(A, chunks=(7, 6)).map_blocks(shifted, meta=A[:0]), b).x
+    np.testing.assert_allclose(x, np.linalg.pinv(A) @ b, atol=1e-7)
+
+
 def test_each_block_is_made_once():
     A, b = rectangle()
     made = []

@@ -86,7 +86,7 @@ def test_row_blocks_stay_on_the_workers(client):
     b, before = np.ones(8000), sent()
     x = kr.lsqr(A, b, stop=(), max_iter=8).x
     assert sent() - before < A.blocks[0].nbytes / 2
-    expected = kr.lsqr(client.compute(A).result(), b, stop=(), max_iter=8).x
+    expected = kr.lsqr(client.compute(A).result().copy(), b, stop=(), max_iter=8).x
     np.testing.assert_allclose(x, expected, atol=1e-12)
 
 
