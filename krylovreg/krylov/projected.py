@@ -163,7 +163,8 @@ class Spectral(Projected):
         # c² + λ²s² can overflow or underflow when A is badly scaled; hypot does not.
         h = np.hypot(self._c, lam * self._s)
         h[h == 0] = 1
-        return self._transform((self._c / h) * (self._d / h))
+        with np.errstate(over="ignore", invalid="ignore"):  # the solver checks the range of y
+            return self._transform((self._c / h) * (self._d / h))
 
     def norms(self, lam: float) -> tuple[float, float]:
         residual, size = self.curve(np.array([lam]))

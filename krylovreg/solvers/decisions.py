@@ -71,7 +71,7 @@ def decide(
         wary = finding is Finding.EXACT and bool(model and model.clustered)
         result = least_squares(A, b, options, wary)
     maybe_all_noise = finding is Finding.NO_SIGNAL and model and model.clustered
-    if model and _exact(A, b, result, unlikely).doubt and finding is not Finding.EXACT:
+    if model and _exact(A, b, result, max(unlikely, 1e5)).doubt and finding is not Finding.EXACT:
         doubt = f"b does not look like a signal over white noise, so x is only a guess. {_ADVICE}"
         return Decision(_result(search, Reason.LIKELIHOOD, estimate), doubt)
     return _exact(A, b, result, min(1e3, unlikely) if maybe_all_noise else unlikely)

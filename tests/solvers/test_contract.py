@@ -16,10 +16,21 @@ def ones_for(A):
     return np.ones(A.shape[-1] if hasattr(A, "shape") else len(A[0]) if A else 1)
 
 
+def with_penalty(solver, **fixed):
+    """Take the path for a general L, with one that leaves the answer as it is."""
+    return lambda A, b, **options: solver(
+        A, b, L=sparse.diags(2 * ones_for(A)) if ones_for(A).size else None, **fixed, **options
+    )
+
+
 # Each is called so that, on a well-conditioned consistent system, it should return A⁺b.
 SOLVERS = {
     "lsqr": kr.lsqr,
     "craig": kr.craig,
+    "P-LSQR": with_penalty(kr.lsqr),
+    "PROJ-L": with_penalty(kr.hybrid, parameter=0.0),
+    "FP-LU": with_penalty(kr.hybrid, parameter=0.0, method="standard_form"),
+    "JBD": with_penalty(kr.hybrid, parameter=0.0, method="joint"),
     "solve": kr.solve,
     "hybrid": lambda A, b, **options: kr.hybrid(A, b, parameter=0.0, **options),
     "glsqr": lambda A, b, **options: kr.glsqr(A, b, ones_for(A), **options),
@@ -267,3 +278,10 @@ def test_the_iteration_limit_warns_and_is_not_convergence(solve, limit):
 def test_no_memory_is_sized_by_the_limit(solve):
     A, b, x = consistent()
     assert distance(solve(A, b, max_iter=sys.maxsize, reorthogonalize=True).x, x) < 1e-6
+
+
+@every_solver
+def test_a_pylops_operator_gives_the_same_x(solve):
+    pylops = pytest.importorskip("pylops")
+    A, b, x = consistent()
+    assert distance(solve(pylops.MatrixMult(A), b).x, x) < 1e-6
