@@ -1,5 +1,11 @@
-"""The scorecard: every figure and table of the papers, with the verdict that its run gave."""
+"""The scorecard: every figure and table of the papers, with the verdict that its run gave.
 
+``python -m krylovreg.companion.scorecard NOTEBOOK...`` stores the verdicts of reruns that were made
+with ``profile=paper``, which take too long for every build.
+"""
+
+import json
+import sys
 import tomllib
 from collections import Counter
 from collections.abc import Mapping
@@ -17,6 +23,7 @@ from krylovreg.companion import notebooks
 
 # From best to worst.
 VERDICTS = ("reproduced", "reproduced with a correction", "differs", "not run")
+_PAPER_PROFILE = Path(__file__).parent / "published" / "paper_profile.json"
 
 
 @dataclass(frozen=True)
@@ -59,7 +66,8 @@ def entries(notebook: NotebookNode) -> dict[str, Entry]:
 def markdown(chapters: Mapping[str, NotebookNode]) -> str:
     """Return the totals and one table for each paper, from the executed chapters."""
     totals: Counter[str] = Counter()
-    lines = []
+    lines, changes = [], []
+    recorded = json.loads(_PAPER_PROFILE.read_text(encoding="utf-8"))
     for chapter, paper in papers().items():
         found = entries(chapters[chapter]) if chapter in chapters else {}
         totals.update(found.get(item, Entry()).verdict for item in paper["items"])
@@ -69,6 +77,18 @@ def markdown(chapters: Mapping[str, NotebookNode]) -> str:
         for item in {**paper["items"], **found}:
             shows = paper["items"].get(item, "A claim in the text; not counted above")
             lines.append(_row(chapter, item, shows, found.get(item, Entry())))
+        changes += [
+            f"- {paper['title']}, {item}: from *{found[item].verdict}* to *{verdict}*."
+            for item, verdict in recorded.get(chapter, {}).items()
+            if item in found and verdict != found[item].verdict
+        ]
+    lines += ["", "## With all of the papers' noise draws", ""]
+    lines += [
+        f"A stored run of {len(recorded)} chapters with `profile=paper`, which uses at least as "
+        f"many draws as the papers, changes {'these verdicts:' if changes else 'no verdict.'}",
+        "",
+        *changes,
+    ]
     summary = ["| Verdict | Figures and tables |", "|---|--:|"]
     summary += [f"| {verdict} | {totals[verdict]} |" for verdict in VERDICTS]
     return "\n".join([*summary, *lines, ""])
@@ -84,3 +104,19 @@ def _row(chapter: str, item: str, shows: str, entry: Entry) -> str:
     if entry.note:
         verdict += ": " + " ".join(entry.note.split()).replace("|", r"\|")
     return f"| {label} | {shows} | {verdict} |"
+
+
+def record(reruns: list[Path]) -> None:
+    """Store the verdicts of reruns, whose file names start with the name of their chapter."""
+    recorded = json.loads(_PAPER_PROFILE.read_text(encoding="utf-8"))
+    for path in reruns:
+        notebook = notebooks.read(path)
+        chapter = next((name for name in papers() if path.name.startswith(name)), None)
+        if chapter is None or not any('profile = "paper"' in c.source for c in notebook.cells):
+            raise ValueError(f"{path} is not a rerun of a paper's chapter with profile=paper.")
+        recorded[chapter] = {item: entry.verdict for item, entry in entries(notebook).items()}
+    _PAPER_PROFILE.write_text(json.dumps(recorded, indent=2) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    record([Path(name) for name in sys.argv[1:]])
