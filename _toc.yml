@@ -23,6 +23,8 @@ parts:
     chapters:
       - file: book/rerun
       - file: book/files
+      - file: book/coming_from
+      - file: book/speed
       - file: book/api
       - file: book/contributing
       - file: book/references
