@@ -10,7 +10,6 @@ from krylovreg.krylov.projection import Projection
 from krylovreg.operators._adapter import Operator
 from krylovreg.operators._vectors import Array, norm, normalize
 from krylovreg.rules import Discrepancy, MinimumProduct, Stop, StoppingRule, Trace
-from krylovreg.rules._picard import SIGNIFICANT
 from krylovreg.rules._reason import Reason
 from krylovreg.rules._rule import default_tolerance
 from krylovreg.solvers.driver import Rules, limit_warning
@@ -35,51 +34,61 @@ def decide(
     A: Operator, b: Array, noise_norm: float | None, options: Options, probe: Probe | None = None
 ) -> Decision:
     """Solve a problem in standard form, regularizing if the data need it."""
-    b_norm, unlikely = norm(b), 0.1 * A.eps**-0.5
     if noise_norm == 0:
-        return _exact(A, b, least_squares(A, b, options), unlikely)
-    space = Projection(A, b, is_stored(A), is_stored(A))
-    search = Search(
-        space, probe or Probe(A), noise_norm / b_norm if noise_norm and b_norm else None
-    )
+        return _exact(A, b, _least_squares(A, b, options))
+    space, b_norm = Projection(A, b, is_stored(A), is_stored(A)), norm(b)
+    noise = noise_norm / b_norm if noise_norm and b_norm else None
+    search = Search(space, probe or Probe(A), noise)
     if space.exhausted:
-        return Decision(_result(search, Reason.BREAKDOWN, b_norm))
+        return Decision(_result(search, Reason.BREAKDOWN))
     with Progress("solve", options.progress) as progress:
         finding = search.run(options.limit(_MOST_STEPS), progress)
 
-    model = search.model
-    estimate = model.noise * b_norm if model else 0.0
     if finding is Finding.CUT_SHORT:
-        return Decision(_result(search, Reason.MAX_ITER, estimate), limit_warning("solve", space.k))
-    if noise_norm and (finding is Finding.OTHER_NOISE or noise_norm >= b_norm):
+        return Decision(_result(search, Reason.MAX_ITER), limit_warning("solve", space.k))
+    if finding is Finding.NOISY and (decision := _filtered(search, noise_norm)):
+        return decision
+    if noise_norm and (finding is not Finding.EXACT or noise_norm >= b_norm):
         return Decision(_lsqr(A, b, Discrepancy(noise_norm), options))
-    if model and finding is Finding.NOISY:
-        result = _result(search, Reason.LIKELIHOOD, estimate)
-        if noise_norm and estimate <= 1.001 * noise_norm:
-            return Decision(result)
-        smooth = _is_smooth(b - A.matvec(result.x))
-        # In a well-posed problem, a smooth "noise" is signal that the model has no place for.
-        if model.clustered or not smooth:
-            doubt = _overruled(noise_norm, estimate) if noise_norm else _misfit(search, smooth)
-            return Decision(result, doubt)
-        if noise_norm:
-            return Decision(_lsqr(A, b, Discrepancy(noise_norm), options))
+    return _unfiltered(search, finding, options)
+
+
+def _filtered(search: Search, noise_norm: float | None) -> Decision | None:
+    """Return the model's estimate, unless what it leaves of b speaks against the model."""
+    result, (A, b) = _result(search, Reason.LIKELIHOOD), (search.space.A, search.space.b)
+    assert search.model is not None
+    estimate = search.model.noise * norm(b)
+    if noise_norm and estimate <= 1.001 * noise_norm:
+        return Decision(result) if noise_norm < norm(b) else None
+    smooth = _is_smooth(b - A.matvec(result.x))
+    if smooth and not search.model.clustered:
+        return None  # in a well-posed problem, smooth "noise" is signal that the model misses
+    if noise_norm:
+        return Decision(result, _overruled(noise_norm, estimate))
+    return Decision(result, _misfit(search, smooth))
+
+
+def _unfiltered(search: Search, finding: Finding, options: Options) -> Decision:
+    """Return the least-squares solution, unless it is plainly worthless."""
+    A, b = search.space.A, search.space.b
+    ill_posed = search.model is not None and search.model.clustered
     if search.solved:
-        result = _result(search, Reason.LEAST_SQUARES, None)
+        result = _result(search, Reason.LEAST_SQUARES)
     else:
         # A floor may yet turn up below the reach of the search.
-        wary = finding is Finding.EXACT and bool(model and model.clustered)
-        result = least_squares(A, b, options, wary)
-    maybe_all_noise = finding is Finding.NO_SIGNAL and model and model.clustered
-    if model and _exact(A, b, result, max(unlikely, 1e5)).doubt and finding is not Finding.EXACT:
+        result = _least_squares(A, b, options, wary=ill_posed and finding is Finding.EXACT)
+    if finding is Finding.EXACT:
+        return _exact(A, b, result)
+    if A.spectral * norm(result.x) / max(_unlikely_growth(A), 1e5) > norm(b):
         doubt = f"b does not look like a signal over white noise, so x is only a guess. {_ADVICE}"
-        return Decision(_result(search, Reason.LIKELIHOOD, estimate), doubt)
-    return _exact(A, b, result, min(1e3, unlikely) if maybe_all_noise else unlikely)
+        return Decision(_result(search, Reason.LIKELIHOOD), doubt)
+    return _exact(A, b, result, 1e3 if ill_posed else math.inf)  # b may be nothing but noise
 
 
-def _result(search: Search, reason: Reason, noise_norm: float | None) -> Result:
+def _result(search: Search, reason: Reason) -> Result:
     plain, space = reason is Reason.LEAST_SQUARES, search.space
     rows = [(*norms, 0.0) for norms in search.lsqr_norms] if plain else search.norms
+    share = search.model.noise if search.model else 1.0
     columns = np.reshape(rows, (space.k, 3)).T
     return Result(
         x=space.lift(search.plain if plain else search.y),
@@ -90,7 +99,7 @@ def _result(search: Search, reason: Reason, noise_norm: float | None) -> Result:
         converged=reason is not Reason.MAX_ITER,
         history=History(dict(zip(("residual_norm", "solution_norm", "lam"), columns, strict=True))),
         lam=None if plain or search.model is None else search.model.lam,
-        noise_norm=_unfitted(space.A, rows[-1][0]) if noise_norm is None else noise_norm,
+        noise_norm=_unfitted(space.A, rows[-1][0]) if plain else share * space.betas[0],
         _evidence=None if plain else search.model,
     )
 
@@ -113,7 +122,7 @@ class _Solved(StoppingRule):
         """Leave it to `solve`, which knows more."""
 
 
-def least_squares(A: Operator, b: Array, options: Options, wary: bool = False) -> Result:
+def _least_squares(A: Operator, b: Array, options: Options, wary: bool = False) -> Result:
     """Solve to working precision, or to the default tolerance if the problem is large.
 
     If wary, stop where x starts to grow faster than the residual falls.
@@ -133,9 +142,14 @@ def _lsqr(A: Operator, b: Array, stop: Rules, options: Options) -> Result:
     )
 
 
-def _exact(A: Operator, b: Array, result: Result, largest_growth: float) -> Decision:
+def _unlikely_growth(A: Operator) -> float:
+    """Return the ‖A‖‖x‖/‖b‖ beyond which even exact data hardly determine x."""
+    return float(0.1 * A.eps**-0.5)
+
+
+def _exact(A: Operator, b: Array, result: Result, largest_growth: float = math.inf) -> Decision:
     size = A.spectral * norm(result.x)
-    if size / largest_growth <= norm(b):
+    if size / min(largest_growth, _unlikely_growth(A)) <= norm(b):
         return Decision(result)
     return Decision(
         result,
@@ -181,6 +195,6 @@ def _misfit(search: Search, smooth: bool) -> str | None:
     sure = np.pad(search.space.small(k).solve(0.0), (0, len(search.y) - k))
     if smooth and norm(search.y - sure) > 0.2 * norm(search.y):
         return f"The noise is not white but smooth, so x may hold some of it. {_ADVICE}"
-    if search.solved and model.floor < -SIGNIFICANT:
-        return f"The data show no flat noise floor, so the noise is only a guess. {_ADVICE}"
+    if search.solved and model.floor < 1:
+        return f"The data show no clear noise floor, so the noise is only a guess. {_ADVICE}"
     return None
