@@ -1,10 +1,12 @@
 """Repeat an experiment over noise draws."""
 
 import os
+import socket
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
+from urllib.parse import urlsplit
 
 import numpy as np
 
@@ -53,9 +55,14 @@ def cluster() -> Any:
 
 def connect(address: str) -> Any:
     """Return a new client of a Dask scheduler, or raise ConnectionError within seconds."""
-    from distributed import Client
-
     try:
+        # Dask is slow to give up, and a client with a malformed address fails again as it closes.
+        url = urlsplit(address if "://" in address else f"tcp://{address}")
+        if url.scheme not in ("tcp", "tls", "ws", "wss") or not (url.hostname and url.port):
+            raise ValueError("an address looks like tcp://127.0.0.1:8786")
+        socket.create_connection((url.hostname, url.port), _PATIENCE).close()
+        from distributed import Client
+
         return Client(address, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(

@@ -109,13 +109,14 @@ print(profile, *ids)"""
     assert sweeps.SCHEDULER_VARIABLE not in os.environ
 
 
-def test_an_unreachable_scheduler_gets_one_line(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("form", ["tcp://127.0.0.1:{}", "foo://127.0.0.1:{}", "127.0.0.1:{}x"])
+def test_an_unreachable_scheduler_gets_one_line(tmp_path, monkeypatch, capsys, form):
     pytest.importorskip("papermill")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sweeps, "_PATIENCE", 0.3)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
-        address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"
+        address = form.format(deaf.getsockname()[1])
         assert main(["reproduce", "craig_ratio", "--scheduler", address]) == 2
     (line,) = capsys.readouterr().err.splitlines()
     assert f"No Dask scheduler answers at {address}" in line
