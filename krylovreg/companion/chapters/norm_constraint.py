@@ -23,7 +23,7 @@ LABELS = {
     "mu": r"$\mu$",
     "error": "relative error",
     "norm": r"$\Vert x\Vert$",
-    "unregularized": r"$\Vert A^+b\Vert$",
+    "unregularized": r"$\Vert A^\dagger b\Vert$",
 }
 
 
