@@ -57,7 +57,9 @@ class Acceptable(Tolerances):
             return None
         if trace.exhausted:
             doubt = _below_rounding(trace, allowed)
-            if not doubt and trace.gradient_ratio[k] and _margin(trace, allowed) < _MARGIN:
+            # In an ill-conditioned A, σ_min may lie far below the least singular value seen.
+            needed = _SURE_MARGIN if _condition(trace) > _TRUSTED_CONDITION else _MARGIN
+            if not doubt and trace.gradient_ratio[k] and _margin(trace, allowed) < needed:
                 doubt = _untrusted(trace)
             return Stop(k, Reason.WORKING_PRECISION, doubt)
 
