@@ -13,10 +13,12 @@ parse:
 
 bibtex_bibfiles: [book/references.bib]
 
-# The default is Jupyter Book's own repository. Give yours to add launch buttons.
+# The default is Jupyter Book's own repository. Give yours, and each chapter gets a Binder button.
 repository:
   url: ""
   branch: main
+launch_buttons:
+  notebook_interface: jupyterlab
 
 sphinx:
   extra_extensions:

@@ -1,4 +1,4 @@
-"""The book's Sphinx extension: the API reference, and alt text for figures."""
+"""The book's Sphinx extension: the API reference, alt text for figures, and launch buttons."""
 
 import base64
 import enum
@@ -11,6 +11,7 @@ from typing import Any
 
 from docutils import nodes
 from sphinx.application import Sphinx
+from sphinx.config import Config
 from sphinx.util.docutils import SphinxDirective
 
 from krylovreg.companion import notebooks
@@ -76,9 +77,26 @@ def _drop_repeated_scripts(app: Sphinx, page: str, template: str, context: dict,
     scripts[:] = {js.filename or js.attributes["body"]: js for js in scripts}.values()
 
 
+def _offer_binder(app: Sphinx, config: Config) -> None:
+    """The theme fails on launch buttons without a repository, so _config.yml cannot list them."""
+    options = config.html_theme_options
+    if options.get("repository_url"):
+        buttons = options.setdefault("launch_buttons", {})
+        buttons["binderhub_url"] = buttons.get("binderhub_url") or "https://mybinder.org"
+
+
+def _launch_only_chapters(app: Sphinx, page: str, template: str, context: dict, tree: Any) -> None:
+    """A text page becomes a notebook only during the build. The repository has none to launch."""
+    if not page.startswith("notebooks/"):
+        buttons = context.get("header_buttons", [])
+        buttons[:] = [button for button in buttons if button.get("label") != "launch-buttons"]
+
+
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("public-names", PublicNames)
     app.connect("autodoc-process-docstring", _escape_bars)
     app.connect("doctree-read", _add_alt_text)
     app.connect("html-page-context", _drop_repeated_scripts)
+    app.connect("config-inited", _offer_binder)
+    app.connect("html-page-context", _launch_only_chapters, priority=600)  # after the theme's
     return {"parallel_read_safe": True}
