@@ -1,0 +1,40 @@
+"""Run the package's tests with the oldest NumPy, SciPy and tqdm that pyproject.toml allows.
+
+Further arguments go to pytest.
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tomllib
+import venv
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PACKAGES = ("operators", "krylov", "rules", "solvers", "files", "problems", "analysis")
+# What the tests import. pip finds releases that agree with the old NumPy.
+TOOLS = ("hypothesis", "pooch", "pytest", "scikit-image")
+
+
+def main(arguments: list[str]) -> int:
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    oldest = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+    python_floor = project["requires-python"].removeprefix(">=")
+    if not sys.version.startswith(f"{python_floor}."):
+        print(f"Skipped {', '.join(oldest)}: they have wheels for Python {python_floor} only.")
+        return 0
+    with tempfile.TemporaryDirectory(prefix="krylovreg oldest ") as folder:
+        venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+        python = Path(folder, "Scripts" if os.name == "nt" else "bin", "python")
+        install = ["pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+        install += ["--only-binary", ":all:", *oldest, *TOOLS, "--editable", ".[cli]"]
+        subprocess.run([python, "-m", *install], cwd=ROOT, check=True)
+        print("Testing with", *oldest, flush=True)
+        tests = [f"tests/{package}" for package in PACKAGES]
+        command = [python, "-m", "pytest", "--quiet", *tests, *arguments]
+        return subprocess.run(command, cwd=ROOT).returncode
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

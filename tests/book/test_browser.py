@@ -1,0 +1,158 @@
+"""The built book, as a reader's browser shows it.
+
+KRYLOVREG_CHROMIUM names the browser, if it is not on PATH. KRYLOVREG_HTML names a book that is
+built already, such as _build/html.
+"""
+
+# ruff: noqa: E402 (the skips come before the imports that they guard)
+import os
+import shutil
+import threading
+from functools import cache, partial
+from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+import pytest
+
+CHROMIUM = os.environ.get("KRYLOVREG_CHROMIUM")
+if not CHROMIUM:
+    pytest.importorskip("jupyter_book")
+    pytest.importorskip("playwright")
+    names = ("chromium", "google-chrome", "chromium-browser")
+    if not (CHROMIUM := next(filter(None, map(shutil.which, names)), None)):
+        pytest.skip("Chromium is not on PATH", allow_module_level=True)
+
+import nbformat
+import yaml
+from bs4 import BeautifulSoup
+from playwright.sync_api import sync_playwright
+
+from krylovreg.companion import build, sources
+
+TOC = yaml.safe_load((sources.root() / "_toc.yml").read_bytes())
+PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part["chapters"])]
+WIDTHS = {"desktop": 1400, "phone": 375}
+# Each entry lists the faults of one kind on the open page.
+FAULTS = """async () => {
+    await window.MathJax?.startup?.promise;
+    await document.fonts.ready;
+    const all = (selector) => [...document.querySelectorAll(selector)];
+    const texts = (elements) => elements.map((element) => element.textContent);
+    const prose = document.querySelector("article").cloneNode(true);
+    prose.querySelectorAll("pre, code, .math, script, style").forEach((part) => part.remove());
+    const {scrollWidth, clientWidth} = document.documentElement;
+    return {
+        "not typeset": texts(all(".math").filter((m) => !m.querySelector("mjx-container"))),
+        // MathJax shows an unknown macro in red, and does not count it as an error.
+        "MathJax error": texts(all("mjx-merror, mjx-assistive-mml [mathcolor=red]")),
+        "TeX in the prose": prose.textContent.match(/\\$[^$\\n]+\\$|\\\\[a-z]{3,}/g) ?? [],
+        "broken image": all("img").filter((i) => !i.naturalWidth).map((i) => i.src),
+        "sideways scroll": scrollWidth > clientWidth ? [scrollWidth] : [],
+    };
+}"""
+
+
+class Handler(SimpleHTTPRequestHandler):
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture(scope="module")
+def html(tmp_path_factory):
+    if built := os.environ.get("KRYLOVREG_HTML"):
+        return Path(built).resolve()
+    return build.build(tmp_path_factory.mktemp("book"), execute=False).parent
+
+
+@pytest.fixture(scope="module")
+def site(html):
+    with ThreadingHTTPServer(("127.0.0.1", 0), partial(Handler, directory=html)) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield f"http://127.0.0.1:{server.server_port}/"
+        server.shutdown()
+
+
+@pytest.fixture(scope="module")
+def browser(site):
+    # The book comes first: papermill and Playwright each want this thread's event loop.
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=CHROMIUM)
+
+
+@pytest.fixture
+def tab(browser, site):
+    """A tab that fails its test after a console error, a missing file or an outside request."""
+    faults = []
+
+    def refuse(route):
+        faults.append(f"outside request: {route.request.url}")
+        route.abort()
+
+    with browser.new_context() as context:
+        context.set_default_timeout(120_000)
+        context.route(lambda url: not url.startswith(site), refuse)
+        tab = context.new_page()
+        tab.on("pageerror", lambda error: faults.append(str(error)))
+        tab.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        tab.on("response", lambda reply: reply.status >= 400 and faults.append(reply.url))
+        yield tab
+    assert faults == []
+
+
+@pytest.mark.parametrize("screen", WIDTHS)
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_is_typeset_whole_and_fits_the_screen(tab, site, page, screen):
+    tab.set_viewport_size({"width": WIDTHS[screen], "height": 800})
+    tab.goto(f"{site}{page}.html")
+    assert {kind: found for kind, found in tab.evaluate(FAULTS).items() if found} == {}
+
+
+def test_every_link_leads_to_a_file_and_an_anchor_that_exist(html):
+    @cache
+    def parsed(path):
+        return BeautifulSoup(path.read_bytes(), "html.parser")
+
+    @cache
+    def anchors(path):
+        return {element["id"] for element in parsed(path).select("[id]")}
+
+    broken, followed = [], 0
+    for page in PAGES:
+        path = html / f"{page}.html"
+        for link in parsed(path).select("a[href]"):
+            url = urlsplit(link["href"])
+            if url.scheme:
+                continue
+            followed += 1
+            target = (path.parent / unquote(url.path)).resolve() if url.path else path
+            anchor = unquote(url.fragment)
+            if not target.is_file() or (anchor and anchor not in anchors(target)):
+                broken.append((page, link["href"]))
+    assert broken == []
+    assert followed > len(PAGES) ** 2  # each page's sidebar lists them all
+
+
+def test_the_front_door_leads_to_the_first_page(tab, site):
+    tab.goto(site, wait_until="commit")
+    tab.wait_for_url(f"{site}{TOC['root']}.html")
+    assert "krylovreg" in tab.title()
+
+
+def test_search_finds_the_fixed_point_rule(tab, site):
+    tab.goto(f"{site}search.html?q=fixed+point")
+    tab.locator("#search-results a[href*='general_form']").first.click()
+    tab.wait_for_url("**/notebooks/general_form.html*")
+    assert "fixed point" in tab.locator("article").first.inner_text().lower()
+
+
+@pytest.mark.parametrize("chapter", sources.chapters())
+def test_a_chapter_downloads_as_a_notebook_with_its_outputs(tab, site, chapter):
+    tab.goto(f"{site}notebooks/{chapter}.html")
+    tab.locator(".dropdown-download-buttons > button").click()
+    with tab.expect_download() as download:
+        tab.locator("a.btn-download-source-button").click()
+    assert download.value.suggested_filename == f"{chapter}.ipynb"
+    notebook = nbformat.read(download.value.path(), 4)
+    nbformat.validate(notebook)
+    assert any(cell.get("outputs") for cell in notebook.cells)
