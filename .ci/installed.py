@@ -114,7 +114,7 @@ def main() -> None:
             print("Skipped the git URL: this folder is not a clone.")
             return
         installed.pip("uninstall", *QUIET, "--yes", "krylovreg")
-        installed.pip("install", *PINNED, f"krylovreg[book] @ git+{ROOT.as_uri()}")
+        installed.pip("install", *PINNED, f"git+{ROOT.as_uri()}")
         check_solving(installed)
         check_rerunning(installed, "from git.ipynb")
 
