@@ -162,7 +162,8 @@ def _from_matrix(A: Any, dtype: Any, name: str) -> Operator:
         A = _compressed(A, stored)
         frobenius = norm(np.ascontiguousarray(A.data))
     else:
-        A = np.asarray(A, dtype=stored, order="F" if A.flags.f_contiguous else "C")
+        # NumPy hands only contiguous, aligned arrays to BLAS.
+        A = np.require(A, stored, ["F" if A.flags.f_contiguous else "C", "A"])
         frobenius = norm(A.ravel("K"))
     if not math.isfinite(frobenius):
         _refuse_entries(A, name)
