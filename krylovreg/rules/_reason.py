@@ -15,7 +15,7 @@ class Reason(Enum):
     ACCEPTABLE = "By the estimate of ‖P_A r‖, x is an acceptable least-squares solution."
     CONDITION_LIMIT = "The estimate of the condition number reached its limit."
     DISCREPANCY = "The residual is down to the size of the noise."
-    CRAIG_RATIO = "Craig's residual drew away from LSQR's: further steps would fit noise."
+    CRAIG_RATIO = "Craig's residual drew away from LSQR's: the last step gained little."
     SINGULAR = "The projected problem became singular, so no further step is possible."
     ON_RADIUS = "The norm of x is at the radius, to within the factor eta."
     INSIDE_RADIUS = "The radius does not bind: x is the least-squares solution."
