@@ -48,10 +48,14 @@ def build(folder: Path, *, execute: bool = True) -> Path:
 
 
 def _copy_sources(source: Path) -> None:
-    if source.exists():
-        shutil.rmtree(source)
-    source.mkdir(parents=True)
+    source.mkdir(parents=True, exist_ok=True)
     (source / _MARK).touch()
+    # The mark stays throughout, or a Ctrl-C here would make the next build refuse the folder.
+    for old in set(source.iterdir()) - {source / _MARK}:
+        if old.is_dir() and not old.is_symlink():
+            shutil.rmtree(old)
+        else:
+            old.unlink()
     for name in ("_config.yml", "_toc.yml"):
         shutil.copyfile(sources.root() / name, source / name)
     for name in ("book", "notebooks"):
