@@ -79,7 +79,11 @@ def test_valid_matrix_market_files_agree_with_scipy(data_folder):
         if path.name.startswith("vector"):
             expected = [[101], [202 + 1j * ("complex" in path.name)], [0], [404]]
         else:
-            expected = dense(scipy.io.mmread(path))
+            # SciPy 1.11 stumbles over odd banners, and comments that are indented or spaced out.
+            banner, *lines = (line.strip() for line in path.read_bytes().splitlines())
+            banner = b" ".join([b"%%MatrixMarket", *banner.split()[1:]])
+            plain = [banner, *(line for line in lines if line and not line.startswith(b"%")), b""]
+            expected = dense(scipy.io.mmread(io.BytesIO(b"\n".join(plain))))
         assert_array_equal(dense(files.read(path)), expected, err_msg=path.name)
 
 
