@@ -76,6 +76,9 @@ def execute(
         raise CellError(message, error.ename, "\n".join(error.traceback)) from None
     except DeadKernelError:
         raise CellError(f"{name} failed: its kernel died. It may be out of memory.") from None
+    # papermill takes sys.exit() for success, and leaves the later cells unrun.
+    if any(o.output_type == "error" for cell in notebook.cells for o in cell.get("outputs", [])):
+        raise CellError(f"{name} failed: a cell called sys.exit().", "SystemExit")
     notebook.metadata.pop("papermill", None)
     notebook.metadata.language_info = {"name": "python", "pygments_lexer": "ipython3"}
     for cell in notebook.cells:
