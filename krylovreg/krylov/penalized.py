@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from krylovreg.krylov.basis import Basis
-from krylovreg.krylov.golub_kahan import extend
 from krylovreg.krylov.projected import Spectral
 from krylovreg.krylov.projection import Projection
 from krylovreg.operators._adapter import Operator, stack
@@ -83,7 +82,7 @@ def _next_column(Q: Basis, A: Operator, v: Array) -> Array:
     image = A.matvec(v)
     A.observe(norm(image))
     column = Q.orthogonalize(image)
-    length = extend(None, image, A.negligible)
+    length = normalize(image, A.negligible)
     if length:
         Q.append(image)
     return np.append(column, length)

@@ -47,8 +47,7 @@ class Method:
 def iterate(system: System, method: Method, stop: Rules, options: Options) -> Result:
     """Run the method until a rule fires, it ends by itself, or `max_iter` is reached."""
     A, rules = method.A, _checked_rules(stop, method)
-    # Without reorthogonalization, rounding can stretch n steps to well over 10n.
-    limit = options.limit(max(1000, 40 * min(A.shape)))
+    limit = options.limit(default_limit(A))
     trace = Trace(method.scalars, norm(system.b), A.eps, method.damp)
     lookback = max((rule.lookback for rule in rules), default=0)
     held: deque[Array] = deque(maxlen=None if options.keep_iterates else lookback + 1)
@@ -99,11 +98,16 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
     )
 
 
-def limit_warning(name: str, steps: int) -> str:
+def default_limit(A: Operator) -> int:
+    """Return the default `max_iter`. Rounding can stretch n steps to well over 10n."""
+    return max(1000, 40 * min(A.shape))
+
+
+def limit_warning(name: str, steps: int, remedy: str = "loosen the rule") -> str:
     """Word the warning for a run that was cut short."""
     return (
         f"{name} reached max_iter = {steps} before it converged, so x is only the last iterate. "
-        "Raise max_iter, or loosen the rule."
+        f"Raise max_iter, or {remedy}."
     )
 
 

@@ -11,7 +11,7 @@ from krylovreg.krylov.projection import Projection
 from krylovreg.operators._checks import check_choice, check_flag, check_number
 from krylovreg.rules._reason import Reason
 from krylovreg.solvers.constraint_steps import State, constrained_states
-from krylovreg.solvers.driver import limit_warning
+from krylovreg.solvers.driver import default_limit, limit_warning
 from krylovreg.solvers.progress import Progress
 from krylovreg.solvers.result import History, Result, warn
 from krylovreg.solvers.system import Callback, Options, check_range, prepare
@@ -98,9 +98,9 @@ def norm_constrained(
     projection = Projection(system.A, system.b, reorthogonalize, store_basis)
     state = State(partial(np.zeros, system.A.shape[1], system.A.dtype), 0.0, 0.0, 0.0)
     if projection.exhausted:
-        state = state._replace(end=Reason.ORTHOGONAL_DATA if system.b.any() else Reason.ZERO_DATA)
+        state = state._replace(end=Reason.BREAKDOWN)
     states = constrained_states(system, projection, float(radius), eta, method)
-    limit, rows = options.limit(max(1000, 40 * min(system.A.shape))), list[list[float]]()
+    limit, rows = options.limit(default_limit(system.A)), list[list[float]]()
     with Progress("norm_constrained", options.progress) as bar:
         while state.end is None and len(rows) < limit:
             following = next(states, None)
@@ -116,7 +116,7 @@ def norm_constrained(
     x, steps = state.x(), len(rows)
     check_range(x, moved=steps > 0)
     if state.end is None:
-        warn(limit_warning("norm_constrained", steps).replace("loosen the rule", "lower eta"))
+        warn(limit_warning("norm_constrained", steps, "lower eta"))
     elif state.warning:
         warn(state.warning)
     return Result(
@@ -124,7 +124,7 @@ def norm_constrained(
         iterations=steps,
         steps=steps,
         products=system.A.products,
-        reason=state.end or Reason.MAX_ITER,
+        reason=system.explain(state.end or Reason.MAX_ITER, steps, x),
         converged=state.end not in (None, Reason.STALLED),
         history=History(dict(zip(_COLUMNS, np.reshape(rows, (steps, 3)).T, strict=True))),
         lam=state.lam,
