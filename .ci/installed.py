@@ -101,6 +101,16 @@ def check_the_book(installed: Installation) -> None:
     assert built == {notebook.stem for notebook in ROOT.glob("notebooks/*.ipynb")}, built
 
 
+def is_shallow() -> bool:
+    """Say whether history may be missing.
+
+    pip makes a partial clone. Of a shallow repository, git 2.39 then starts fetches without end.
+    """
+    question = ["git", "rev-parse", "--is-shallow-repository"]
+    answer = subprocess.run(question, cwd=ROOT, capture_output=True, text=True)
+    return answer.stdout.strip() != "false"
+
+
 def main() -> None:
     with tempfile.TemporaryDirectory(prefix="krylovreg wheel ") as folder:
         installed = Installation(Path(folder))
@@ -112,6 +122,9 @@ def main() -> None:
         check_the_book(installed)
         if not (ROOT / ".git").exists():
             print("Skipped the git URL: this folder is not a clone.")
+            return
+        if is_shallow():
+            print("Skipped the git URL: this clone is shallow. Run `git fetch --unshallow`.")
             return
         installed.pip("uninstall", *QUIET, "--yes", "krylovreg")
         installed.pip("install", *PINNED, f"git+{ROOT.as_uri()}")
