@@ -12,7 +12,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-PACKAGES = ("operators", "krylov", "rules", "solvers", "files", "problems", "analysis")
+PACKAGES = "core operators krylov rules solvers automatic files problems analysis"
 # What the tests import. pip finds releases that agree with the old NumPy.
 TOOLS = ("hypothesis", "pooch", "pytest", "scikit-image")
 
@@ -31,7 +31,7 @@ def main(arguments: list[str]) -> int:
         install += ["--only-binary", ":all:", *oldest, *TOOLS, "--editable", ".[cli]"]
         subprocess.run([python, "-m", *install], cwd=ROOT, check=True)
         print("Testing with", *oldest, flush=True)
-        tests = [f"tests/{package}" for package in PACKAGES]
+        tests = [f"tests/{package}" for package in PACKAGES.split()]
         command = [python, "-m", "pytest", "--quiet", *tests, *arguments]
         return subprocess.run(command, cwd=ROOT).returncode
 

@@ -25,11 +25,11 @@ from scipy.sparse import linalg
 
 import krylovreg as kr
 from krylovreg import operators, problems
-from krylovreg.operators import _kernels
+from krylovreg.core import kernels
 from krylovreg.problems import datasets
 
 rng = np.random.default_rng(0)
-plain = partial(mock.patch.object, _kernels, "COMPILED_ENTRIES", np.inf)
+plain = partial(mock.patch.object, kernels, "COMPILED_ENTRIES", np.inf)
 
 
 class Case(NamedTuple):

@@ -29,6 +29,7 @@ _PACKAGES = ("analysis", "operators", "problems", "rules")
 
 if TYPE_CHECKING:
     from krylovreg import analysis, operators, problems, rules
+    from krylovreg.automatic import solve, solve_many
     from krylovreg.solvers import (
         Reason,
         Result,
@@ -39,8 +40,6 @@ if TYPE_CHECKING:
         hybrid,
         lsqr,
         norm_constrained,
-        solve,
-        solve_many,
     )
 else:
 
@@ -49,7 +48,8 @@ else:
         if name in _PACKAGES:
             return import_module(f"{__name__}.{name}")
         if name in __all__:
-            globals()[name] = getattr(import_module(f"{__name__}.solvers"), name)
+            home = "automatic" if name.startswith("solve") else "solvers"
+            globals()[name] = getattr(import_module(f"{__name__}.{home}"), name)
             return globals()[name]
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

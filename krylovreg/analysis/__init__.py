@@ -3,8 +3,8 @@
 from krylovreg.analysis._bidiagonal import bidiagonal, condition_numbers
 from krylovreg.analysis._convergence import Convergence, first_step
 from krylovreg.analysis._least_squares import LeastSquares
-from krylovreg.analysis._regularized import Regularized
 from krylovreg.analysis._subspaces import Subspaces
+from krylovreg.analysis.regularized import Regularized
 
 __all__ = [
     "Convergence",

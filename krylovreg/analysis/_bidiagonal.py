@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import svdvals
 
-from krylovreg.operators._checks import check_count
+from krylovreg.core.checks import check_count
 from krylovreg.solvers import golub_kahan
 
 

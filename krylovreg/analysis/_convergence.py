@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from krylovreg.operators._checks import check_number
+from krylovreg.core.checks import check_number
 
 EPS = float(np.finfo(float).eps)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse.linalg import LinearOperator
 
-from krylovreg.operators._checks import as_numbers, check_finite
+from krylovreg.core.checks import as_numbers, check_finite
 
 
 def finite(name: str, values: ArrayLike) -> NDArray:

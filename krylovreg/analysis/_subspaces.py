@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import eigvalsh
 
 from krylovreg.analysis._dense import dense_matrix, dense_vector, row_norms
-from krylovreg.operators._checks import check_count, check_number
+from krylovreg.core.checks import check_count, check_number
 from krylovreg.solvers import golub_kahan
 
 

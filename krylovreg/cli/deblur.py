@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from krylovreg.core.vectors import Array
     from krylovreg.files.pictures import Picture
-    from krylovreg.operators._vectors import Array
 
 MAX_SIGMA, MAX_PSF = 64, 513
 EXAMPLES = """files:
@@ -38,8 +38,8 @@ def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from krylovreg.automatic.deblurring import gaussian_psf
     from krylovreg.files import atomic, pictures
-    from krylovreg.solvers.deblurring import gaussian_psf
 
     sigma, output = arguments.sigma, arguments.output
     if sigma is not None and not 0.1 <= sigma <= MAX_SIGMA:
@@ -64,8 +64,8 @@ def _read_psf(spec: str) -> "Array":
     import numpy as np
 
     from krylovreg import files
+    from krylovreg.core.checks import as_numbers
     from krylovreg.files import pictures
-    from krylovreg.operators._checks import as_numbers
 
     if pictures.recognizes(Path(spec)):
         picture = pictures.read(Path(spec))
@@ -91,7 +91,7 @@ def _read_psf(spec: str) -> "Array":
 def _restore(picture: "Picture", psf: "Array") -> "Picture":
     import numpy as np
 
-    from krylovreg.solvers.deblurring import deblur
+    from krylovreg.automatic.deblurring import deblur
 
     pixels, overshoot = picture.pixels.copy(), 0.0
     white = np.iinfo(pixels.dtype).max

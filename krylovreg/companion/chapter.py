@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from krylovreg.companion import parameters, plots, sweeps, tables
 from krylovreg.companion.verdicts import Check, allowed_misses, reproduced
-from krylovreg.operators._checks import check_count
+from krylovreg.core.checks import check_count
 from krylovreg.problems import datasets
 from krylovreg.solvers.result import Result
 

@@ -10,7 +10,7 @@ import numpy as np
 import krylovreg as kr
 from krylovreg import problems, rules
 from krylovreg.companion.sweeps import error
-from krylovreg.operators._vectors import Array
+from krylovreg.core.vectors import Array
 
 #: Called with A, b, and the true norms of the noise and of x, which only the informed may use.
 Entrant = Callable[[Any, Array, float, float], kr.Result]

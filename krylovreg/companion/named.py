@@ -3,7 +3,7 @@
 from functools import cache
 
 from krylovreg import problems
-from krylovreg.operators._checks import check_choice
+from krylovreg.core.checks import check_choice
 
 NAMES = [
     "baart",

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from krylovreg.operators._vectors import Array
+from krylovreg.core.vectors import Array
 
 
 def grey(image: str, side: int | None = None) -> Array:

@@ -10,10 +10,10 @@ from urllib.parse import urlsplit
 
 import numpy as np
 
-from krylovreg.operators._vectors import Array
-from krylovreg.solvers.labelled import Outcome, release, run_labelled
-from krylovreg.solvers.progress import Progress
-from krylovreg.solvers.spread import check_executor, spread
+from krylovreg.core.executors import check_executor, spread
+from krylovreg.core.labelled import Outcome, release, run_labelled
+from krylovreg.core.progress import Progress
+from krylovreg.core.vectors import Array
 
 Trial = Callable[..., Mapping[str, Any]]
 

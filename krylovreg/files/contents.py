@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import limits
-from krylovreg.operators._vectors import Array
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix, Variable
-from krylovreg.operators._vectors import Array
 
 _HEADER = re.compile(r".*\n[ \d]+\n *[RCPI][SUHZR][AE] [- \d]+\n *\(", re.IGNORECASE)
 _FORMAT = re.compile(r"\((?:(-?\d)P,?)?(\d*)\(?(?:(-?\d)P)?([IEDFG])S?([1-9]\d*)(?:\.(\d\d?))?")

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits, npy, optional
 from krylovreg.files.contents import Matrix, Variable
-from krylovreg.operators._vectors import Array
 
 _MARK = b"\x89HDF\r\n\x1a\n"
 _REFUSED = 3  # the child's status when its output is a message

@@ -12,9 +12,9 @@ from functools import partial
 
 import numpy as np
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix, Variable
-from krylovreg.operators._vectors import Array
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _TYPES |= {12: "i8", 13: "u8"}

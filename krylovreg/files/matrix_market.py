@@ -7,9 +7,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix
-from krylovreg.operators._vectors import Array
 
 _NUMBERS = {"real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2, "pattern": 0}
 _BANNER = {

@@ -10,9 +10,9 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy_format
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix, Variable
-from krylovreg.operators._vectors import Array
 
 
 def read(data: bytes) -> Array:

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import optional
-from krylovreg.operators._vectors import Array
 
 MAX_PIXELS, MAX_SIDE = 50_000_000, 30_000
 SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import cells, layout
 from krylovreg.files.layout import Row
-from krylovreg.operators._vectors import Array
 
 _INDEX_NAME = re.compile(r"(index|idx|id|i|row|n[or]\.?|#|unnamed: 0)", re.IGNORECASE)
 _FRACTION = re.compile(r"[.,eE]")

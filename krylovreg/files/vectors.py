@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import scipy.io
 
-from krylovreg.operators._vectors import Array
+from krylovreg.core.vectors import Array
 
 SUFFIXES = (".npy", ".txt", ".csv", ".mtx", ".mat")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from krylovreg.operators._vectors import Array, norm
+from krylovreg.core.vectors import Array, norm
 
 _BLOCK_BYTES = 2**22
 

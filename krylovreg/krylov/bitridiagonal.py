@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from krylovreg.core.adapter import Operator, ProductError
+from krylovreg.core.vectors import Array, axpy, dot, norm
 from krylovreg.krylov.basis import Basis
 from krylovreg.krylov.golub_kahan import extend
-from krylovreg.operators._adapter import Operator, ProductError
-from krylovreg.operators._vectors import Array, axpy, dot, norm
 
 
 class Column(NamedTuple):

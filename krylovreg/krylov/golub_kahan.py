@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from krylovreg.core.adapter import Operator, ProductError
+from krylovreg.core.vectors import Array, axpy, normalize
 from krylovreg.krylov.basis import Basis
-from krylovreg.operators._adapter import Operator, ProductError
-from krylovreg.operators._vectors import Array, axpy, normalize
 
 
 class Step(NamedTuple):

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from krylovreg.core.adapter import Operator, stack
+from krylovreg.core.vectors import Array, norm, normalize
 from krylovreg.krylov.basis import Basis
 from krylovreg.krylov.projected import Spectral
 from krylovreg.krylov.projection import Projection
-from krylovreg.operators._adapter import Operator, stack
-from krylovreg.operators._vectors import Array, norm, normalize
 
 
 class PenalizedProjection:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from krylovreg.operators._vectors import Array, norm
+from krylovreg.core.vectors import Array, norm
 
 
 class Projected(ABC):

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from krylovreg.core.adapter import Operator
+from krylovreg.core.vectors import Array, axpy, norm
 from krylovreg.krylov.basis import Basis
 from krylovreg.krylov.golub_kahan import bases, bidiagonalize
 from krylovreg.krylov.projected import Bidiagonal
-from krylovreg.operators._adapter import Operator
-from krylovreg.operators._vectors import Array, axpy, norm
 
 
 class Projection:

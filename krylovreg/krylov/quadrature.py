@@ -8,7 +8,7 @@ import math
 import numpy as np
 from scipy.linalg import lapack
 
-from krylovreg.operators._vectors import Array, norm
+from krylovreg.core.vectors import Array, norm
 
 _NEWTON_STEPS = 1000  # far more than it takes to cross the range of μ
 

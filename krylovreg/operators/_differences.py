@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylovreg.operators._checks import check_count
-from krylovreg.operators._picture import PictureOperator, Shape, check_shape
-from krylovreg.operators._vectors import Array
+from krylovreg.core.checks import check_count
+from krylovreg.core.picture import PictureOperator, Shape, check_shape
+from krylovreg.core.vectors import Array
 
 
 class Differences(PictureOperator):

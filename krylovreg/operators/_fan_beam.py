@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from krylovreg.operators._checks import as_numbers, check_count, check_finite, check_number
-from krylovreg.operators._picture import PictureOperator
-from krylovreg.operators._vectors import Array, norm
+from krylovreg.core.checks import as_numbers, check_count, check_finite, check_number
+from krylovreg.core.picture import PictureOperator
+from krylovreg.core.vectors import Array, norm
 
 
 class FanBeam(PictureOperator):

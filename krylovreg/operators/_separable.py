@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from krylovreg.operators._checks import check_count, check_number
-from krylovreg.operators._picture import PictureOperator, check_shape
-from krylovreg.operators._vectors import Array, norm
+from krylovreg.core.checks import check_count, check_number
+from krylovreg.core.picture import PictureOperator, check_shape
+from krylovreg.core.vectors import Array, norm
 
 _ROWS = 32
 

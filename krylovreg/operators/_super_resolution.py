@@ -7,10 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from krylovreg.operators._checks import as_numbers, check_count, check_finite, check_number
-from krylovreg.operators._picture import PictureOperator, check_shape
+from krylovreg.core.checks import as_numbers, check_count, check_finite, check_number
+from krylovreg.core.picture import PictureOperator, check_shape
+from krylovreg.core.vectors import Array
 from krylovreg.operators._separable import Separable, gaussian_band
-from krylovreg.operators._vectors import Array
 
 _SHIFTS = np.array([[0, 0], [0, 0.5], [0.5, 0], [0.5, 0.5], [0.25, 0.25]])  # in coarse pixels
 

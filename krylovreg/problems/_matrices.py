@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
-from krylovreg.operators._checks import check_count, check_number
+from krylovreg.core.checks import check_count, check_number
 from krylovreg.problems._problem import Problem
 from krylovreg.problems._quadrature import two_humps
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from krylovreg.operators._checks import as_numbers, check_finite, check_number
+from krylovreg.core.checks import as_numbers, check_finite, check_number
 
 
 def add_noise(b: ArrayLike, level: float, seed: int | np.random.Generator | None = 0) -> NDArray:

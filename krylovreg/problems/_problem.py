@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from krylovreg.operators._checks import check_count
+from krylovreg.core.checks import check_count
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eigvalsh_tridiagonal, toeplitz
 
-from krylovreg.operators._checks import check_count, check_number
+from krylovreg.core.checks import check_count, check_number
 from krylovreg.problems._problem import (
     Problem,
     check_example,

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from krylovreg.operators._checks import check_count
-from krylovreg.operators._vectors import Array
+from krylovreg.core.checks import check_count
+from krylovreg.core.vectors import Array
 
 _PER_MAGNITUDE = (4, 10, 22, 64, 161, 209)  # from the brightest down
 _BRIGHTEST, _SKY = 31651.0, 2.5e-11

@@ -19,8 +19,8 @@ import scipy.sparse
 from numpy.typing import NDArray
 from scipy.sparse.linalg import LinearOperator
 
+from krylovreg.core.checks import check_choice, check_count
 from krylovreg.operators import fan_beam
-from krylovreg.operators._checks import check_choice, check_count
 
 PATIENCE = 5.0  # seconds to wait for a server
 RETRY_AFTER = 900.0  # seconds for which a silent server is left alone; longer than one build

@@ -1,7 +1,6 @@
 """When to stop, and which λ. A rule sees a few scalars per step, never A."""
 
 from krylovreg.krylov.projected import Projected
-from krylovreg.rules._acceptable import Acceptable
 from krylovreg.rules._convergence import PaigeSaunders
 from krylovreg.rules._craig_ratio import CraigRatio
 from krylovreg.rules._discrepancy import Discrepancy
@@ -11,6 +10,7 @@ from krylovreg.rules._l_curve import LCurveCorner, pruning_corner
 from krylovreg.rules._minimum_product import MinimumProduct
 from krylovreg.rules._parameter import Choice, ParameterRule
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
+from krylovreg.rules.acceptable import Acceptable
 
 __all__ = [
     "Acceptable",

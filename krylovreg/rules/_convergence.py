@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from krylovreg.operators._checks import check_number
-from krylovreg.rules._reason import Reason
-from krylovreg.rules._rule import default_tolerance
+from krylovreg.core.checks import check_number
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
+from krylovreg.rules.reason import Reason
+from krylovreg.rules.rule import default_tolerance
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from krylovreg.core.checks import check_number
 from krylovreg.krylov.projected import Projected
-from krylovreg.operators._checks import check_number
 from krylovreg.rules._parameter import Choice, ParameterRule, has_settled, root_in_log
-from krylovreg.rules._reason import Reason
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
+from krylovreg.rules.reason import Reason
 
 
 @dataclass(frozen=True)

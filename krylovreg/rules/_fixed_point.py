@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from krylovreg.core.checks import check_count, check_number
+from krylovreg.core.vectors import Array
 from krylovreg.krylov.projected import Projected
-from krylovreg.operators._checks import check_count, check_number
-from krylovreg.operators._vectors import Array
 from krylovreg.rules._parameter import Choice, ParameterRule, has_settled, root_in_log
-from krylovreg.rules._reason import Reason
-from krylovreg.rules._rule import Heuristic
+from krylovreg.rules.reason import Reason
+from krylovreg.rules.rule import Heuristic
 
 # λ/σ₁ from above 1 down to rounding, twenty to a decade, in pieces of two decades.
 _GRID = 10.0 ** (0.3 - np.arange(320).reshape(8, 40) / 20)

@@ -7,8 +7,8 @@ import numpy as np
 
 from krylovreg.krylov.projected import Projected
 from krylovreg.rules._parameter import Choice, ParameterRule
-from krylovreg.rules._reason import Reason
-from krylovreg.rules._rule import Heuristic
+from krylovreg.rules.reason import Reason
+from krylovreg.rules.rule import Heuristic
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from krylovreg.operators._checks import as_numbers, check_count
-from krylovreg.operators._vectors import Array
-from krylovreg.rules._reason import Reason
-from krylovreg.rules._rule import Heuristic
+from krylovreg.core.checks import as_numbers, check_count
+from krylovreg.core.vectors import Array
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
+from krylovreg.rules.reason import Reason
+from krylovreg.rules.rule import Heuristic
 
 
 @dataclass(frozen=True)

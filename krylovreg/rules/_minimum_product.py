@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from krylovreg.operators._checks import check_number
-from krylovreg.rules._reason import Reason
-from krylovreg.rules._rule import Heuristic
+from krylovreg.core.checks import check_number
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
+from krylovreg.rules.reason import Reason
+from krylovreg.rules.rule import Heuristic
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from krylovreg.krylov.projected import Projected
-from krylovreg.rules._reason import Reason
-from krylovreg.rules._rule import Rule
+from krylovreg.rules.reason import Reason
+from krylovreg.rules.rule import Rule
 
 
 class Choice(NamedTuple):

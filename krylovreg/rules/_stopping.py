@@ -5,8 +5,8 @@ from array import array
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple
 
-from krylovreg.rules._reason import Reason
-from krylovreg.rules._rule import Rule
+from krylovreg.rules.reason import Reason
+from krylovreg.rules.rule import Rule
 
 
 class Trace:

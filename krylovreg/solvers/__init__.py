@@ -1,13 +1,11 @@
-"""The solvers. Their public names are exported by `krylovreg` itself."""
+"""The papers' methods. Their public names are exported by `krylovreg` itself."""
 
-from krylovreg.rules._reason import Reason
-from krylovreg.solvers.automatic import solve
+from krylovreg.rules.reason import Reason
 from krylovreg.solvers.generalized import glsqr
 from krylovreg.solvers.least_squares import craig, golub_kahan, lsqr
-from krylovreg.solvers.many import solve_many
-from krylovreg.solvers.norm_constrained import norm_constrained
+from krylovreg.solvers.norm_constraint.solver import norm_constrained
 from krylovreg.solvers.result import Result, SolverWarning
-from krylovreg.solvers.tikhonov import hybrid
+from krylovreg.solvers.tikhonov.methods import hybrid
 
 __all__ = [
     "Reason",
@@ -19,6 +17,4 @@ __all__ = [
     "hybrid",
     "lsqr",
     "norm_constrained",
-    "solve",
-    "solve_many",
 ]

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from krylovreg.operators._adapter import Operator
-from krylovreg.operators._vectors import Array, norm
+from krylovreg.core.adapter import Operator
+from krylovreg.core.progress import Progress
+from krylovreg.core.vectors import Array, norm
 from krylovreg.rules import Stop, StoppingRule, Trace
-from krylovreg.rules._reason import Reason
-from krylovreg.solvers.progress import Progress
+from krylovreg.rules.reason import Reason
 from krylovreg.solvers.result import History, Result, warn
 from krylovreg.solvers.system import Options, System, check_range
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from krylovreg.core.adapter import Operator
+from krylovreg.core.vectors import axpy, norm
 from krylovreg.krylov.bitridiagonal import Column, bitridiagonalize
 from krylovreg.krylov.golub_kahan import bases
-from krylovreg.operators._adapter import Operator
-from krylovreg.operators._vectors import axpy, norm
 from krylovreg.rules import Stop
-from krylovreg.rules._reason import Reason
+from krylovreg.rules.reason import Reason
 from krylovreg.solvers.driver import Iterate, Method, Rules, iterate
 from krylovreg.solvers.least_squares import ACCEPTABLE
 from krylovreg.solvers.result import Result

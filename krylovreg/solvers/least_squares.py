@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from krylovreg.core.adapter import Operator, identity, stack
+from krylovreg.core.checks import check_flag, check_number
+from krylovreg.core.vectors import Array, norm
 from krylovreg.krylov.golub_kahan import Step, bases, bidiagonalize
-from krylovreg.operators._adapter import Operator, identity, stack
-from krylovreg.operators._checks import check_flag, check_number
-from krylovreg.operators._penalty import Penalty
-from krylovreg.operators._standard_form import StandardForm
-from krylovreg.operators._vectors import Array, norm
+from krylovreg.operators.penalty import Penalty
+from krylovreg.operators.standard_form import StandardForm
 from krylovreg.rules import Acceptable
 from krylovreg.solvers.driver import Iterate, Method, Rules, iterate
 from krylovreg.solvers.result import Result, warn

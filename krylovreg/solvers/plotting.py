@@ -1,6 +1,6 @@
 """The figure behind `Result.plot`. Importing this module imports Matplotlib."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,10 +12,9 @@ try:
 except ModuleNotFoundError as error:
     raise ModuleNotFoundError("Plots need Matplotlib: pip install matplotlib") from error
 
-from krylovreg.operators._vectors import Array
+from krylovreg.core.vectors import Array
 
 if TYPE_CHECKING:
-    from krylovreg.rules._picard import Fit
     from krylovreg.solvers.result import Result
 
 
@@ -31,7 +30,7 @@ def plot_result(result: "Result") -> Figure:
     return figure
 
 
-def _evidence(coefficients: Axes, factors: Axes, fit: "Fit") -> None:
+def _evidence(coefficients: Axes, factors: Axes, fit: Any) -> None:
     bands = fit.bands
     coefficients.loglog(bands.sigma, bands.observed**0.5, "o", color="#0072B2", label="data")
     if fit.rest:

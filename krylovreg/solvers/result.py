@@ -8,13 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from krylovreg.operators._vectors import Array
-from krylovreg.rules._reason import Reason
+from krylovreg.core.vectors import Array
+from krylovreg.rules.reason import Reason
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-    from krylovreg.rules._picard import Fit
 
 
 class SolverWarning(UserWarning):
@@ -92,7 +90,7 @@ class Result:
     lam: float | None = None
     iterates: Array | None = None
     noise_norm: float | None = None
-    _evidence: "Fit | None" = None
+    _evidence: Any = None
 
     def __repr__(self) -> str:
         facts = [f"iterate {self.iterations} of {self.steps} steps", f"{self.products} products"]

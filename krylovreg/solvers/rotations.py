@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from krylovreg.core.adapter import Operator
+from krylovreg.core.vectors import Array, axpy, norm, scale
 from krylovreg.krylov.golub_kahan import Step
-from krylovreg.operators._adapter import Operator
-from krylovreg.operators._vectors import Array, axpy, norm, scale
 from krylovreg.rules import Stop
-from krylovreg.rules._reason import Reason
+from krylovreg.rules.reason import Reason
 from krylovreg.solvers.driver import SCALARS, Iterate
 
 LSQR_SCALARS = (*SCALARS, "craig_ratio", "decrement")

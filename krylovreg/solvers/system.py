@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from krylovreg.operators._adapter import Operator, adapt
-from krylovreg.operators._checks import (
+from krylovreg.core.adapter import Operator, adapt
+from krylovreg.core.checks import (
     as_numbers,
     check_count,
     check_finite,
     check_flag,
     working_type,
 )
-from krylovreg.operators._vectors import Array, norm
-from krylovreg.rules._reason import Reason
+from krylovreg.core.vectors import Array, norm
+from krylovreg.rules.reason import Reason
 
 Callback = Callable[[Array], object]
 

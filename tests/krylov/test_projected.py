@@ -3,9 +3,9 @@ import pytest
 from support import distance, system, tikhonov
 
 import krylovreg as kr
+from krylovreg.core.adapter import adapt
 from krylovreg.krylov.projected import Bidiagonal
 from krylovreg.krylov.projection import Projection
-from krylovreg.operators._adapter import adapt
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])

@@ -3,7 +3,7 @@ import pytest
 from scipy import ndimage, signal
 
 from krylovreg.operators import convolution
-from krylovreg.operators._convolution import cropped_convolution
+from krylovreg.operators.blur import cropped_convolution
 
 MODES = {"reflect": "reflect", "zero": "constant", "periodic": "wrap"}
 

@@ -4,8 +4,8 @@ from scipy.linalg import null_space
 from support import distance, random
 
 from krylovreg import operators
-from krylovreg.operators._adapter import adapt
-from krylovreg.operators._penalty import Penalty
+from krylovreg.core.adapter import adapt
+from krylovreg.operators.penalty import Penalty
 
 CASES = [(shape, order) for shape in [(7,), (5, 8), (1, 6), (6, 2)] for order in (1, 2)]
 

@@ -9,7 +9,7 @@ from support import distance, lstsq, random, system, with_spectrum
 import krylovreg as kr
 from krylovreg import problems, rules
 from krylovreg.problems import datasets
-from krylovreg.rules._acceptable import first_acceptable
+from krylovreg.rules.acceptable import first_acceptable
 
 TOLERANCES = [(1e-4, 1e-4), (1e-8, 1e-4), (1e-8, 1e-8), (1e-12, 1e-8), (1e-14, 1e-14)]
 

@@ -8,8 +8,8 @@ from scipy.sparse.linalg import minres
 from support import distance, lstsq, random, system, with_spectrum
 
 import krylovreg as kr
+from krylovreg.core.adapter import adapt
 from krylovreg.krylov.bitridiagonal import bitridiagonalize
-from krylovreg.operators._adapter import adapt
 
 
 def run(A, b, v1, steps, **options):

@@ -10,7 +10,7 @@ from support import TYPES, Products, distance, lstsq, random, system, tikhonov, 
 import krylovreg as kr
 from krylovreg import analysis, problems
 from krylovreg.krylov.quadrature import Quadrature
-from krylovreg.solvers import lstrs
+from krylovreg.solvers.norm_constraint import lstrs
 
 norm = np.linalg.norm
 every_method = pytest.mark.parametrize("method", ["radau", "gauss", "lstrs"])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import dct
 
 from krylovreg.analysis import Regularized
-from krylovreg.analysis._regularized import Factors, factorize
+from krylovreg.analysis.regularized import Factors, factorize
 from krylovreg.operators import gaussian_blur
 
 

@@ -9,7 +9,7 @@ from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
 from krylovreg.companion import plots
 from krylovreg.companion.chapter import figure
 from krylovreg.companion.sweeps import error
-from krylovreg.operators._vectors import Array
+from krylovreg.core.vectors import Array
 
 
 def gallery(alt: str, truth: Array, panels: Mapping[str, Array], columns: int = 0) -> None:

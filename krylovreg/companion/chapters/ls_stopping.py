@@ -12,8 +12,8 @@ from krylovreg.companion import plots
 from krylovreg.companion.chapter import Chapter
 from krylovreg.companion.tables import about
 from krylovreg.companion.verdicts import Check, claim, close, number
-from krylovreg.operators._vectors import Array
-from krylovreg.rules._acceptable import first_acceptable
+from krylovreg.core.vectors import Array
+from krylovreg.rules.acceptable import first_acceptable
 
 Tolerances = Sequence[tuple[float, float]]
 RESIDUAL, RATIO, PROJECTED = r"$\|r_k\|$", r"$\|A^Tr_k\|/\|r_k\|$", r"$\|P_Ar_k\|$"

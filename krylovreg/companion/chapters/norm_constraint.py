@@ -14,7 +14,7 @@ from scipy.optimize import brentq
 from krylovreg import analysis
 from krylovreg.companion import plots
 from krylovreg.companion.verdicts import Check, close, in_band
-from krylovreg.operators._vectors import Array
+from krylovreg.core.vectors import Array
 from krylovreg.problems import Problem, add_noise
 
 LABELS = {

@@ -13,9 +13,9 @@ from numpy.linalg import norm
 from krylovreg import files, operators
 from krylovreg.companion.chapter import Chapter
 from krylovreg.companion.tables import about
+from krylovreg.core.checks import check_count
+from krylovreg.core.vectors import Array
 from krylovreg.files import atomic, vectors
-from krylovreg.operators._checks import check_count
-from krylovreg.operators._vectors import Array
 from krylovreg.solvers.result import Result
 
 

@@ -1,0 +1,1 @@
+"""Input checks, the adapter for A, vectors, kernels, progress, and running on executors."""

@@ -1,0 +1,57 @@
+"""The base of our own operators: SciPy `LinearOperator`s that act on pictures."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from krylovreg.core.checks import check_count, working_type
+from krylovreg.core.vectors import Array
+
+Shape = tuple[int, ...]
+
+
+class PictureOperator(LinearOperator):  # type: ignore[misc]
+    """A real linear map between arrays, which are flattened row by row.
+
+    A subclass defines `apply` and `apply_adjoint` on real arrays. They keep the precision, leave
+    their argument alone and return a new array, so the adapter need not guard or test them.
+    """
+
+    #: ‖A‖_F, or a lower bound on it.
+    frobenius = 0.0
+
+    def __init__(self, input_shape: Shape, output_shape: Shape) -> None:
+        super().__init__(np.dtype(float), (math.prod(output_shape), math.prod(input_shape)))
+        self.input_shape, self.output_shape = input_shape, output_shape
+
+    def apply(self, x: Array) -> Array:
+        """Map an array of `input_shape` to one of `output_shape`."""
+        raise NotImplementedError
+
+    def apply_adjoint(self, y: Array) -> Array:
+        """Map an array of `output_shape` to one of `input_shape`."""
+        raise NotImplementedError
+
+    def _matvec(self, x: Array) -> Array:
+        return _flat(self.apply, x, self.input_shape)
+
+    def _rmatvec(self, y: Array) -> Array:
+        return _flat(self.apply_adjoint, y, self.output_shape)
+
+
+def _flat(apply: Any, vector: Array, shape: Shape) -> Array:
+    if np.iscomplexobj(vector):
+        return _flat(apply, vector.real, shape) + 1j * _flat(apply, vector.imag, shape)
+    return np.ravel(apply(np.ascontiguousarray(vector, working_type(vector.dtype)).reshape(shape)))
+
+
+def check_shape(shape: Any) -> Shape:
+    """Return n or (rows, columns) as a tuple."""
+    sides = tuple(shape) if np.iterable(shape) else (shape,)
+    if len(sides) not in (1, 2):
+        raise ValueError(
+            f"shape must be n or (rows, columns), not {shape}. Treat colour channels one by one."
+        )
+    return tuple(check_count("each side of shape", side, low=1) for side in sides)

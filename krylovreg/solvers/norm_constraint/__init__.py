@@ -1,0 +1,1 @@
+"""`norm_constrained`: the best fit within a radius."""

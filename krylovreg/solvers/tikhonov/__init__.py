@@ -1,0 +1,1 @@
+"""`hybrid`: Tikhonov regularization of the projected problem, with a rule for λ."""

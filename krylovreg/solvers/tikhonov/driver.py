@@ -1,0 +1,78 @@
+"""The loop that the hybrid methods share: grow the space, ask the rule for λ, solve."""
+
+from collections import defaultdict
+from collections.abc import Callable
+
+import numpy as np
+
+from krylovreg.core.checks import check_number
+from krylovreg.core.progress import Progress
+from krylovreg.core.vectors import Array, norm
+from krylovreg.krylov.penalized import PenalizedProjection
+from krylovreg.krylov.projection import Projection
+from krylovreg.rules import Choice, ParameterRule
+from krylovreg.rules.reason import Reason
+from krylovreg.solvers.driver import limit_warning
+from krylovreg.solvers.result import History, Result, warn
+from krylovreg.solvers.system import Options, System, check_range
+
+Space = Projection | PenalizedProjection
+
+
+def regularize(
+    system: System,
+    space: Space,
+    lift: Callable[[Array], Array],
+    rule: ParameterRule,
+    options: Options,
+) -> Result:
+    """Run until the rule ends it, x has converged, or `max_iter` is reached."""
+    choices: list[Choice] = []
+    solutions: list[Array] = [np.zeros(0)]
+    history: dict[str, list[float]] = defaultdict(list, residual_norm=[], solution_norm=[], lam=[])
+    reason, back = (Reason.BREAKDOWN if space.exhausted else None), 0
+    limit = options.limit(2000 if isinstance(space, Projection) else 400)
+    with Progress("hybrid", options.progress) as progress:
+        while reason is None and space.k < limit:
+            space.grow()
+            small = space.small()
+            choice = rule.choose(small, choices)
+            check_number("the λ from parameter", choice.lam)
+            y = small.solve(choice.lam)
+            residual, size = small.norms(choice.lam)
+            check_range(y, moved=residual < 0.999 * small.b_norm)
+            choices.append(choice)
+            solutions.append(y)
+            row = {"residual_norm": residual, "solution_norm": size, "lam": choice.lam}
+            for name, value in (row | dict(choice.notes or {})).items():
+                history[name].append(value)
+            progress.advance()
+            if options.callback:
+                options.callback(lift(y).reshape(system.x_shape))
+            if choice.reason:
+                reason, back = choice.reason, choice.back
+            elif space.has_converged(y, choice.lam) and (space.exhausted or _steady(choices)):
+                reason = Reason.BREAKDOWN if space.exhausted else Reason.TIKHONOV
+
+    k = len(choices) - back
+    x = lift(solutions[k])
+    check_range(x, moved=k > 0 and history["residual_norm"][k - 1] < norm(system.b) / 2)
+    if reason is None:
+        warn(limit_warning("hybrid", k))
+    elif k and (doubt := choices[k - 1].warning or rule.doubt(*system.growth(x))):
+        warn(doubt)
+    return Result(
+        x=x.reshape(system.x_shape),
+        iterations=k,
+        steps=len(choices),
+        products=system.A.products,
+        reason=system.explain(reason or Reason.MAX_ITER, k, x),
+        converged=reason is not None,
+        history=History(history),
+        lam=choices[k - 1].lam if k else getattr(rule, "lam", None),
+    )
+
+
+def _steady(choices: list[Choice]) -> bool:
+    """Say whether λ has stayed put. A passing λ can be so large that x converges for it at once."""
+    return len(choices) > 1 and abs(choices[-1].lam - choices[-2].lam) <= 1e-3 * choices[-1].lam
