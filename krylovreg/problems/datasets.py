@@ -6,10 +6,11 @@ KRYLOVREG_CACHE moves the cache, and KRYLOVREG_OFFLINE=1 forbids downloads.
 
 import contextlib
 import hashlib
+import logging
 import os
 import threading
 import time
-from dataclasses import dataclass
+from inspect import signature
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -21,6 +22,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from krylovreg.core.checks import check_choice, check_count
 from krylovreg.operators import fan_beam
+from krylovreg.problems._catalogue import DATA_SETS, DataSet
 
 PATIENCE = 5.0  # seconds to wait for a server
 RETRY_AFTER = 900.0  # seconds for which a silent server is left alone; longer than one build
@@ -28,70 +30,6 @@ RETRY_AFTER = 900.0  # seconds for which a silent server is left alone; longer t
 
 class DataUnavailable(OSError):
     """A file is not on this machine, and cannot be downloaded now."""
-
-
-@dataclass(frozen=True)
-class DataSet:
-    """Files that are used together. Each is downloaded from `url` followed by its name."""
-
-    title: str
-    url: str
-    checksums: dict[str, str]  # SHA-256, by the path below KRYLOVREG_DATA
-
-
-DATA_SETS = {
-    "hb": DataSet(
-        title="the Harwell–Boeing least-squares matrices",
-        url="https://raw.githubusercontent.com/scikit-sparse/scikit-sparse/"
-        "14fd45a8078a5b3b7eb2e817c07852dada809882/tests/test_data/",
-        checksums={
-            "hb/illc1033.mtx.gz": "198613a53f044d83c996b5d81d12ad8aa7625e6e6e58d96c42d25a533bf48e61",  # noqa: E501
-            "hb/illc1033_rhs1.mtx.gz": "2dc10862b43fece1e6b05e57a3f69765f4a11d281da262e72db11f4789f29669",  # noqa: E501
-            "hb/illc1850.mtx.gz": "c05ad6c2fbbc5e4307d2ae4cdd94131a7e4f4689389117cf3c70571228b91ea3",  # noqa: E501
-            "hb/illc1850_rhs1.mtx.gz": "4807ab0f4f5f0f254feaf227f63c80574b7713f2f68cde092338b6114911054d",  # noqa: E501
-            "hb/well1033.mtx.gz": "5489ac8433eb94f98e9f452c0501eb62df545070749e45636cdaf701df5f3444",  # noqa: E501
-            "hb/well1033_rhs1.mtx.gz": "53ef7635b9223be738d1aeddfc7791a5e4732fba14972ca93a4f74a7c8e73f2f",  # noqa: E501
-            "hb/well1850.mtx.gz": "8eb8f4a19e82c60f03b487411f566aeeb2772a57bdc7d45c53ce5ba62b3f1221",  # noqa: E501
-            "hb/well1850_rhs1.mtx.gz": "96ca30fdabd5e40d348f580962d0ede6f2758e8088cf03819cb64f4efc774624",  # noqa: E501
-        },
-    ),
-    "star_cluster": DataSet(
-        title="the Space Telescope Science Institute's star cluster",
-        url="https://raw.githubusercontent.com/bpostlethwaite/matlabCode/"
-        "8e7295198b8e75bdcb260e17d369527c18ffe08c/schoolarchive/Eldad/Assig3/testL1/"
-        "NewRestoreTools/TestData/",
-        checksums={
-            "images/star_cluster.mat": "b76916baddffd66c3ac06c32b9c44102cd047de727c9fb2a3c2ac5c67b32d542",  # noqa: E501
-        },
-    ),
-    "rice": DataSet(
-        title="MathWorks's picture of rice grains",
-        url="https://raw.githubusercontent.com/Rochy0509/machine_vision/"
-        "e2db1ce3d9774fb234a63454fd5f13b419e7093a/data/",
-        checksums={
-            "images/rice.png": "c306062cae30c7fe03fe3282e4f23cf318ed882d772e341043f5dd73ab2fc059",
-        },
-    ),
-    "pirate": DataSet(
-        title="the pirate test portrait",
-        url="https://raw.githubusercontent.com/JuliaImages/TestImages.jl/"
-        "e6010ed73b376ffb2c0c7d2e67a6842092054424/images/",
-        checksums={
-            "images/pirate.tif": "2a9cb66cd4eaf51426b32d31aa84d695ae9be42bbff7222f9aa7275ef271c002",
-        },
-    ),
-    "ct": DataSet(
-        title="the X-ray scans of the Helsinki Tomography Challenge 2022",
-        url="https://raw.githubusercontent.com/EricOldgren/KEX---CT-reconstruction/"
-        "cc90019a6325f1b2ec07b471e1d02ade9040a64d/data/HTC2022/TrainingData/",
-        checksums={
-            "ct/htc2022_ta_full.mat": "6147e43df9766427a9db56351e1dc650196f77b0ba5f93277164381dd340f026",  # noqa: E501
-            "ct/htc2022_ta_full_recon_fbp.mat": "7b247097e258211f67078cd0213660c6e5dc6181c59f17320f919f17778713bf",  # noqa: E501
-            "ct/htc2022_tb_full.mat": "7cbb4aae787ad7a1a1ca7cfedc5ca1c429d320c598f9b3c386155c8c2b9bd395",  # noqa: E501
-            "ct/htc2022_tb_full_recon_fbp.mat": "ecb6f04531ce1c0b591d3bf431bc060e1dadc8a81d84ebfa4440617aef890f28",  # noqa: E501
-        },
-    ),
-}
 
 
 def fetch(relative_path: str) -> Path:
@@ -121,7 +59,7 @@ def fetch(relative_path: str) -> Path:
     try:
         path = _cache() / relative_path
         if not (path.is_file() and _sha256(path) == checksum):
-            _download(data_set.url + path.name, checksum, path)
+            _download(data_set.address(relative_path), checksum, path)
     except (OSError, ValueError, ImportError) as error:  # ValueError: a download's checksum
         raise DataUnavailable(
             f"{relative_path} is neither in KRYLOVREG_DATA nor in the cache, and was not "
@@ -150,7 +88,9 @@ def harwell_boeing(name: str) -> tuple[scipy.sparse.csr_matrix, NDArray]:
     names = ("well1033", "well1850", "illc1033", "illc1850")
     if name not in names:
         raise ValueError(f"name must be one of {', '.join(names)}, but is {name!r}.")
-    A, b = (scipy.io.mmread(fetch(f"hb/{name}{part}.mtx.gz")) for part in ("", "_rhs1"))
+    # SciPy 1.15 brought this argument, and 1.18 warns without it.
+    kind = {"spmatrix": False} if "spmatrix" in signature(scipy.io.mmread).parameters else {}
+    A, b = (scipy.io.mmread(fetch(f"hb/{name}{part}.mtx.gz"), **kind) for part in ("", "_rhs1"))
     return scipy.sparse.csr_matrix(A), np.ravel(b)
 
 
@@ -226,7 +166,7 @@ def _data_set(group: str) -> DataSet:
 
 def _instructions(data_set: DataSet) -> str:
     files = ", ".join(f"`{path}`" for path in data_set.checksums)
-    first = data_set.url + Path(next(iter(data_set.checksums))).name
+    first = data_set.address(next(iter(data_set.checksums)))
     return (
         f"Run again with a network connection to download {data_set.title}. Or get the files "
         f"yourself ([the first is here]({first})) and set `KRYLOVREG_DATA` to a folder that "
@@ -259,6 +199,9 @@ def _download(url: str, checksum: str, path: Path) -> None:
     if marker.exists() and abs(time.time() - marker.stat().st_mtime) < RETRY_AFTER:
         raise DataUnavailable(f"{host} failed a moment ago. To try again now, delete {marker}")
     path.parent.mkdir(parents=True, exist_ok=True)
+    logger = pooch.get_logger()  # it would print the reader's paths into a page of the book
+    level = logger.level
+    logger.setLevel(logging.WARNING)
     try:
         if not _answers(url):
             raise requests.ConnectionError(f"{host} does not answer.")
@@ -267,6 +210,8 @@ def _download(url: str, checksum: str, path: Path) -> None:
     except (requests.ConnectionError, requests.Timeout):
         marker.touch()
         raise
+    finally:
+        logger.setLevel(level)
 
 
 def _answers(url: str) -> bool:

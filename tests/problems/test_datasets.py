@@ -78,6 +78,20 @@ def test_file_is_downloaded_once(server):
     assert server.requests.count("GET") == 1
 
 
+def test_download_logs_nothing(server, monkeypatch):
+    import pooch
+
+    records = []
+    monkeypatch.setattr(pooch.get_logger(), "handle", records.append)
+    datasets.fetch(FILE)
+    assert not records
+
+
+def test_file_may_have_another_name_at_its_source():
+    assert datasets.DATA_SETS["tcspc"].address("measured/tcspc/irf.txt").endswith("a/IRF/irf.txt")
+    assert "/7%202021%20MW002-030001_averaged.ASC)" in datasets.how_to_get("dls")
+
+
 def test_damaged_cache_is_repaired(server, tmp_path):
     put(tmp_path / "cache", b"1 2")
     assert datasets.fetch(FILE).read_bytes() == CONTENT
