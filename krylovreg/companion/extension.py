@@ -14,7 +14,7 @@ from sphinx.application import Sphinx
 from sphinx.config import Config
 from sphinx.util.docutils import SphinxDirective
 
-from krylovreg.companion import notebooks
+from krylovreg.companion import explorer, notebooks
 
 
 class PublicNames(SphinxDirective):
@@ -71,6 +71,18 @@ def _add_alt_text(app: Sphinx, doctree: nodes.document) -> None:
             image["alt"] = text
 
 
+def _fill_explorers(app: Sphinx, doctree: nodes.document) -> None:
+    """Move each explorer's data from its output's metadata into the page."""
+    path = Path(app.env.doc2path(app.env.docname))
+    if path.suffix != ".ipynb":
+        return
+    outputs = [output for cell in notebooks.read(path).cells for output in cell.get("outputs", [])]
+    data = [o.metadata.explorer for o in outputs if "explorer" in o.get("metadata", {})]
+    markers = [raw for raw in doctree.findall(nodes.raw) if raw.astext() == explorer.MARKER]
+    for marker, packed in zip(markers, data, strict=True):
+        marker[:] = [nodes.Text(explorer.MARKER.replace("><", f">{packed}<"))]
+
+
 def _drop_repeated_scripts(app: Sphinx, page: str, template: str, context: dict, tree: Any) -> None:
     """Sphinx 7 writes some inline scripts twice, and a repeated ``const`` is a console error."""
     scripts = context["script_files"]
@@ -96,6 +108,7 @@ def setup(app: Sphinx) -> dict[str, Any]:
     app.add_directive("public-names", PublicNames)
     app.connect("autodoc-process-docstring", _escape_bars)
     app.connect("doctree-read", _add_alt_text)
+    app.connect("doctree-read", _fill_explorers)
     app.connect("html-page-context", _drop_repeated_scripts)
     app.connect("config-inited", _offer_binder)
     app.connect("html-page-context", _launch_only_chapters, priority=600)  # after the theme's

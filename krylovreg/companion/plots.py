@@ -12,12 +12,14 @@ from numpy.typing import ArrayLike
 # Okabe and Ito's palette, for readers with colour blindness.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 DASHES = ["-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 3)), (0, (1, 3))]
+CYCLE = cycler(color=COLOURS, linestyle=DASHES)
 MARKERS = "os^vDPX"
+RINGS = {"o": 9, "s": 13, "D": 15, "^": 20}  # marker and size
 #: For the exact solution, or another reference that the other curves should meet.
 TRUTH: dict[str, Any] = {"color": "0.72", "linestyle": "-", "linewidth": 4, "zorder": 1}
 
 STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": cycler(color=COLOURS, linestyle=DASHES),
+    "axes.prop_cycle": CYCLE,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
@@ -49,7 +51,7 @@ def by_step(axes: Axes, curves: Mapping[str, ArrayLike], ylabel: str, title: str
 
 def mark(axes: Axes, points: Mapping[str, tuple[float, float]]) -> None:
     """Ring chosen points. The rings differ in size, so that they can share a place."""
-    for (label, (x, y)), marker, size in zip(points.items(), "osD^", (9, 13, 15, 20), strict=False):
+    for (label, (x, y)), (marker, size) in zip(points.items(), RINGS.items(), strict=False):
         axes.plot(x, y, marker, color="black", fillstyle="none", markersize=size, label=label)
     axes.legend(markerscale=0.7)
 

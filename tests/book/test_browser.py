@@ -108,6 +108,25 @@ def test_a_page_is_typeset_whole_and_fits_the_screen(tab, site, page, screen):
     assert {kind: found for kind, found in tab.evaluate(FAULTS).items() if found} == {}
 
 
+@pytest.mark.parametrize("page", PAGES)
+def test_each_slider_changes_the_picture_by_keyboard(tab, site, html, page):
+    source = BeautifulSoup((html / f"{page}.html").read_bytes(), "html.parser")
+    data = source.select("script.explorer-data")
+    assert sum(len(script.text) for script in data) < 500_000
+    tab.set_viewport_size({"width": WIDTHS["phone"], "height": 800})
+    tab.goto(f"{site}{page}.html")
+    assert tab.locator(".explorer").count() == len(data)
+    for explorer in tab.locator(".explorer").all():
+        for slider in explorer.locator("input").all():
+            pictures, start = set(), slider.input_value()
+            for key in ("Home", "End"):
+                slider.press(key)
+                pictures.add(explorer.locator(".panels").inner_html())
+            assert len(pictures) == 2
+            assert not any("NaN" in picture for picture in pictures if "base64" not in picture)
+            slider.fill(start)
+
+
 def test_every_link_leads_to_a_file_and_an_anchor_that_exist(html):
     @cache
     def parsed(path):
