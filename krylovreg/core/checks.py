@@ -27,6 +27,15 @@ def check_number(
     return number
 
 
+def check_radius(value: Any, name: str = "radius") -> float:
+    """Return a bound on ‖x‖ as a float above 0. Infinity is no bound."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, numbers.Real) and value == math.inf:
+        return math.inf
+    return check_number(name, value, strict=True)
+
+
 def check_count(name: str, value: Any, *, low: int = 0) -> int:
     """Return value as an int of at least low."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

@@ -118,6 +118,11 @@ def test_a_radius_that_binds_is_reached_for_any_shape(method, shape):
         assert distance(result.x, tikhonov(A, b, result.lam)) < 0.05
 
 
+def test_an_infinite_radius_may_be_an_array_without_axes():
+    result = kr.norm_constrained(np.eye(2), [3, 4], np.array(np.inf))
+    np.testing.assert_allclose(result.x, [3, 4])
+
+
 def test_a_lone_small_singular_value_is_not_overlooked():
     A, b = np.diag([1, 1e-9]), np.ones(2)
     assert_guarantee(A, b, 1e8, kr.norm_constrained(A, b, 1e8))
@@ -195,7 +200,7 @@ def test_the_limit_warns(method):
 
 @pytest.mark.parametrize(
     "options",
-    [{"radius": value} for value in (0, -1, np.nan, "1", None)]
+    [{"radius": value} for value in (0, -1, np.nan, -np.inf, "1", None, [np.inf])]
     + [{"eta": value} for value in (0, 1, 1 - 1e-16)]
     + [{"method": "newton"}, {"store_basis": "no"}]
     + [{"reorthogonalize": True, "store_basis": False}],

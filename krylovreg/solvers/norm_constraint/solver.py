@@ -1,13 +1,11 @@
 """Least squares with a bound on the norm of the solution."""
 
-import math
 from functools import partial
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from krylovreg.core.checks import check_choice, check_flag, check_number
+from krylovreg.core.checks import check_choice, check_flag, check_number, check_radius
 from krylovreg.core.progress import Progress
 from krylovreg.krylov.projection import Projection
 from krylovreg.rules.reason import Reason
@@ -82,8 +80,7 @@ def norm_constrained(
     >>> result.x.round(3), round(result.lam, 3)
     (array([0.6, 0.8]), 2.0)
     """
-    if not (isinstance(radius, Real) and radius == math.inf):
-        radius = check_number("radius", radius, strict=True)
+    radius = check_radius(radius)
     eta = check_number("eta", eta, high=1, strict=True)
     check_choice("method", method, ("radau", "gauss", "lstrs"))
     store_basis = check_flag("store_basis", store_basis)
@@ -99,7 +96,7 @@ def norm_constrained(
     state = State(partial(np.zeros, system.A.shape[1], system.A.dtype), 0.0, 0.0, 0.0)
     if projection.exhausted:
         state = state._replace(end=Reason.BREAKDOWN)
-    states = constrained_states(system, projection, float(radius), eta, method)
+    states = constrained_states(system, projection, radius, eta, method)
     limit, rows = options.limit(default_limit(system.A)), list[list[float]]()
     with Progress("norm_constrained", options.progress) as bar:
         while state.end is None and len(rows) < limit:
