@@ -33,7 +33,7 @@ sphinx:
     bibtex_reference_style: author_year
     default_role: literal
     html_context: { default_mode: light }
-    html_css_files: [book.css, explorer.css]
+    html_css_files: [book.css, explorer.css, verdicts.css]
     html_js_files: [explorer.js]
     html_favicon: book/_static/favicon.svg
     html_static_path: [book/_static]

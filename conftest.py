@@ -1,21 +1,29 @@
 """Make plain ``pytest --nbval --nbval-current-env notebooks`` the book's regression test."""
 
-from pathlib import Path
+from functools import partial
 
 import pytest
 
 
-def pytest_configure(config):
-    if config.pluginmanager.hasplugin("nbval") and not config.option.nbval_sanitize_with:
-        config.option.nbval_sanitize_with = str(Path(__file__).parent / "tests" / "nbval.cfg")
-
-
 def pytest_collection_modifyitems(items):
-    """Skip the cells tagged ``needs-GROUP`` whose outside data cannot be had."""
     for item in items:
-        tags = item.cell.metadata.get("tags", []) if hasattr(item, "cell") else []
-        for group in (tag.removeprefix("needs-") for tag in tags if tag.startswith("needs-")):
-            from krylovreg.problems import datasets
+        if hasattr(item, "cell"):
+            tags = item.cell.metadata.get("tags", [])
+            item.compare_outputs = partial(_compare_outputs, item, tags)
+            _skip_without_data(item, tags)
 
-            if not datasets.available(group):
-                item.add_marker(pytest.mark.skip(reason=f"the data set {group!r} is missing"))
+
+def _compare_outputs(item, tags, fresh, stored):
+    """nbval's own comparison knows no tolerance, and ignores figures."""
+    from krylovreg.companion import regression
+
+    item.comparison_traceback = regression.differences(fresh, stored, tags)
+    return not item.comparison_traceback
+
+
+def _skip_without_data(item, tags):
+    for group in (tag.removeprefix("needs-") for tag in tags if tag.startswith("needs-")):
+        from krylovreg.problems import datasets
+
+        if not datasets.available(group):
+            item.add_marker(pytest.mark.skip(reason=f"the data set {group!r} is missing"))

@@ -13,8 +13,17 @@ import matplotlib
 from IPython.display import display
 from matplotlib.figure import Figure
 
-from krylovreg.companion import parameters, plots, sweeps, tables
-from krylovreg.companion.verdicts import Check, allowed_misses, reproduced
+from krylovreg.companion import evidence, parameters, plots, plotted, sweeps, tables, tolerances
+from krylovreg.companion.tolerances import Tolerance
+from krylovreg.companion.verdicts import (
+    CORRECTED,
+    DIFFERS,
+    OTHER_DATA,
+    REPRODUCED,
+    SHOWN,
+    Check,
+    reproduced,
+)
 from krylovreg.core.checks import check_count
 from krylovreg.problems import datasets
 from krylovreg.solvers.result import Result
@@ -23,27 +32,40 @@ from krylovreg.solvers.result import Result
 warnings.filterwarnings("ignore", "IProgress not found")
 
 _WIDTH = 8.4  # inches: the width of the page's text
-_LISTED = 14  # up to this many checks are listed under a verdict; more belong in a table
+_UNKNOWN = "the cause is not known"
 
 
 @contextmanager
 def figure(
-    alt: str, rows: int = 1, columns: int = 1, height: float = 3.1, **options: Any
+    alt: str,
+    rows: int = 1,
+    columns: int = 1,
+    height: float = 3.1,
+    *,
+    varies: bool | Tolerance = True,
+    **options: Any,
 ) -> Iterator[Any]:
-    """Give axes to draw on, as `subplots` does, then show them. `height` is that of a row."""
+    """Give axes to draw on, as `subplots` does, then show them. `height` is that of a row.
+
+    `alt` is the caption too: name the problem, and say what to look at. The regression test holds
+    the plotted data within `varies`. `plotted.loosen` gives a panel or a curve its own tolerance.
+    """
     with matplotlib.rc_context(plots.STYLE):
         width = _WIDTH if columns > 1 else 0.75 * _WIDTH
         drawing = Figure(figsize=(width, rows * height), layout="constrained")
         yield drawing.subplots(rows, columns, **options)
-        show(drawing, alt)
+        show(drawing, alt, varies)
 
 
-def show(drawing: Figure, alt: str) -> None:
-    """Show a figure with its alt text."""
+def show(drawing: Figure, alt: str, varies: bool | Tolerance = True) -> None:
+    """Show a figure, with `alt` as its alt text and its caption."""
     png = io.BytesIO()
     drawing.savefig(png, format="png", dpi=plots.STYLE["savefig.dpi"], metadata={"Software": None})
-    metadata = {"image/png": {"alt": alt}, "alt": alt}
-    display({"image/png": png.getvalue(), "text/plain": alt}, metadata=metadata, raw=True)
+    series = plotted.series(drawing, tolerances.chosen(varies))
+    note, text = {"series": series, "plotted": plotted.digest(series)}, tolerances.plain(alt)
+    metadata = {"image/png": {"alt": text}, "alt": text, "krylovreg": note}
+    display({"image/png": png.getvalue(), "text/plain": text}, metadata=metadata, raw=True)
+    _markdown(f'<div class="figure-caption-text">\n\n{alt}\n\n</div>')
 
 
 class Chapter:
@@ -81,7 +103,8 @@ class Chapter:
         free: Sequence[str] = (),
     ) -> None:
         defaults = {key: p.default for key, p in parameters.declared(name).items()}
-        chosen = parameters.checked(name, {key: values[key] for key in defaults})
+        # A notebook of an earlier release lacks the parameters that were added since.
+        chosen = parameters.checked(name, {key: values.get(key, defaults[key]) for key in defaults})
         profile = {"paper": paper, "smoke": smoke}.get(chosen["profile"]) or {}
         chosen |= {key: value for key, value in profile.items() if chosen[key] == defaults[key]}
         counts = [key for key in chosen if key.endswith("draws")]
@@ -123,13 +146,13 @@ class Chapter:
 
     figure = staticmethod(figure)
 
-    def plot(self, result: Result, alt: str) -> None:
+    def plot(self, result: Result, alt: str, varies: bool | Tolerance = True) -> None:
         """Show `result.plot()` in the book's style."""
         from matplotlib import pyplot
 
         with matplotlib.rc_context(plots.STYLE):
             drawing = result.plot()
-            show(drawing, alt)
+            show(drawing, alt, varies)
         pyplot.close(drawing)
 
     def verdict(
@@ -137,49 +160,65 @@ class Chapter:
         item: str,
         checks: Sequence[Check],
         *,
-        cause: str = "the cause is not known",
+        cause: str = "",
         correction: str = "",
         corrected: Sequence[Check] = (),
+        other_data: str = "",
         note: str = "",
     ) -> None:
         """Judge one of the paper's figures or tables, and record the verdict for the scorecard.
 
-        `checks` follow the paper as printed. If they fail, `corrected` are tried, which follow
-        the named `correction`. `cause` is shown if those fail too, and `note` in any case.
+        The page gets one coloured line. Every check is folded under it, so give each a label.
+
+        Parameters
+        ----------
+        checks
+            They follow the paper as printed. If they pass, the item is *reproduced*.
+        correction, corrected
+            The detail that is changed, and the checks that follow it. If only these pass, the item
+            is *reproduced with a correction*.
+        other_data
+            A sentence that says which picture or model was replaced. A pass then gives *same
+            conclusion on other data*.
+        cause
+            Why the item *differs*, if it does. The causes of the checks that miss are added.
+        note
+            It stands in the fold, and on the scorecard, whatever the verdict.
         """
         if not checks:
-            raise ValueError(f"{item} has no checks, so it cannot have a verdict.")
-        parts = [self._listing(checks)]
-        if corrected:
-            parts += [f"With the correction ({correction}):", self._listing(corrected)]
+            raise ValueError(f"{item} has no checks. If there is nothing to test, call `shown`.")
+        if corrected and not correction:
+            raise ValueError(f"{item} has corrected checks, so `correction` must name the change.")
         if not self.as_published:
-            parts.append(f"**{item}: no verdict**, as the parameters are not the paper's.")
-            _markdown("\n\n".join(filter(None, parts)))
+            _markdown(evidence.unjudged(item, checks))
             return
-        verdict, why = "differs", cause
-        if reproduced(checks):
-            verdict, why = "reproduced", ""
-        elif corrected and reproduced(corrected):
-            verdict, why = "reproduced with a correction", correction
-        why = " ".join(text[0].upper() + text[1:].rstrip(".") + "." for text in (why, note) if text)
-        parts.append(f"**{item}: {verdict}.** {why}".strip())
-        _markdown("\n\n".join(parts), {"item": item, "verdict": verdict, "note": why})
+        deciding = corrected if corrected and not reproduced(checks) else checks
+        if not reproduced(deciding):
+            known = [check.cause for check in deciding if check.cause and not check.passed]
+            verdict, reasons = DIFFERS, [cause, *known] if cause or known else [_UNKNOWN]
+        elif deciding is checks:
+            verdict, reasons = OTHER_DATA if other_data else REPRODUCED, []
+        else:
+            verdict, reasons = OTHER_DATA if other_data else CORRECTED, [correction]
+        why, note = evidence.sentences(other_data, *reasons), evidence.sentences(note)
+        named = "" if correction in reasons else correction
+        fold = [note, *evidence.listings(checks, corrected, named)]
+        text = evidence.line(item, verdict, why, evidence.tally(deciding), fold)
+        _record(text, item, verdict, f"{why} {note}")
 
-    def _listing(self, checks: Sequence[Check]) -> str:
-        if not self.as_published:
-            rows = [(check.label, check) for check in checks]
-            return tables.markdown(("", "ours"), rows, False) if len(rows) <= _LISTED else ""
-        if len(checks) <= _LISTED:
-            lines = [(c.label, c.published, tables.ours(c, True), c.test) for c in checks]
-            return tables.markdown(("", "paper", "ours", "test"), lines)
-        misses = str(sum(not check.passed for check in checks))
-        misses = tables.about(misses) if any(check.varies for check in checks) else misses
-        tests = "; ".join(dict.fromkeys(check.test for check in checks))
-        return (
-            f"Of {len(checks)} checks ({tests}), {misses} miss and are marked {tables.MISS}. "
-            f"Chance allows {allowed_misses(checks)}."
-        )
+    def shown(self, item: str, note: str) -> None:
+        """Record that an item only illustrates, so there is nothing to test. `note` says why."""
+        if self.as_published:
+            note = evidence.sentences(note)
+            _record(evidence.line(item, SHOWN, note), item, SHOWN, note)
+
+
+def _record(text: str, item: str, verdict: str, note: str) -> None:
+    _markdown(text, {"item": item, "verdict": verdict, "note": tolerances.plain(note).strip()})
 
 
 def _markdown(text: str, record: Mapping[str, str] | None = None) -> None:
-    display({"text/markdown": text}, metadata={"krylovreg": record} if record else {}, raw=True)
+    """Show a text without its marks. They go to the regression test, in the metadata."""
+    seen = tolerances.plain(text)
+    note = {**(record or {}), **({"marked": text} if seen != text else {})}
+    display({"text/markdown": seen}, metadata={"krylovreg": note} if note else {}, raw=True)

@@ -19,6 +19,7 @@ from nbformat import NotebookNode
 from krylovreg.files import atomic
 
 KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
+_FOLDS = {"solution": "the solution", "parameters": "the parameters"}
 _MACHINE_PATH = re.compile(r"(?<![\w./~])/(home|Users|root|tmp|var|usr|opt|work)/|\b[A-Z]:\\Users")
 
 
@@ -46,13 +47,24 @@ def read(path: Path) -> NotebookNode:
 
 
 def write(notebook: NotebookNode, path: Path, *, overwrite: bool = False) -> None:
-    """Write a notebook whole or not at all."""
+    """Write a notebook whole or not at all, without what only the regression test needs."""
+    notebook = copy.deepcopy(notebook)
+    for output in (output for cell in notebook.cells for output in cell.get("outputs", [])):
+        note = output.get("metadata", {}).get("krylovreg", {})
+        note.pop("marked", None)
+        note.pop("series", None)
+        if not note:
+            output.get("metadata", {}).pop("krylovreg", None)
     with atomic.writing(path, overwrite=overwrite) as draft:
         draft.write_text(nbformat.writes(notebook) + "\n", encoding="utf-8", newline="\n")
 
 
 def execute(
-    notebook: NotebookNode, name: str, parameters: Mapping[str, Any] | None = None
+    notebook: NotebookNode,
+    name: str,
+    parameters: Mapping[str, Any] | None = None,
+    *,
+    progress: bool = True,
 ) -> NotebookNode:
     """Return a copy run by papermill in this interpreter, without times or run metadata.
 
@@ -66,7 +78,10 @@ def execute(
             notebook,
             None,
             parameters=dict(parameters or {}),
-            progress_bar={"desc": name, "disable": None},  # None: unless on a terminal
+            progress_bar={
+                "desc": name,
+                "disable": None if progress else True,
+            },  # None: on a terminal
             kernel_manager_class=_ThisInterpreter,
             # After Ctrl-C a busy kernel would not answer a polite request.
             shutdown_kernel="immediate",
@@ -86,7 +101,20 @@ def execute(
         cell.metadata.pop("execution", None)
         if not cell.metadata.get("tags"):
             cell.metadata.pop("tags", None)
+        elif cell.cell_type == "code":
+            _fold(cell)
     return notebook
+
+
+def _fold(cell: NotebookNode) -> None:
+    """Fold a solution with its output, and say on a fold's bar what it hides."""
+    tags = cell.metadata.tags
+    if "solution" in tags and "hide-cell" not in tags:
+        tags.append("hide-cell")
+    for tag, what in _FOLDS.items():
+        if tag in tags:
+            prompts = {"code_prompt_show": f"Show {what}", "code_prompt_hide": f"Hide {what}"}
+            cell.metadata.mystnb = prompts | cell.metadata.get("mystnb", {})
 
 
 def notes(cell: NotebookNode, key: str) -> list[dict[str, str]]:
@@ -144,6 +172,7 @@ def blemishes(notebook: NotebookNode) -> list[str]:
                 for output in outputs
             ),
             "shows a path of this machine": any(map(_MACHINE_PATH.search, texts)),
+            "prints a mark of `about`; tag it 'varies' instead": any("⟦" in t for t in texts),
             "ran without its data": notes(cell, "missing"),
             "has a figure without alt text": any(
                 "image/png" in output.get("data", {}) and not output.metadata.get("alt")

@@ -20,9 +20,10 @@ from myst_parser.mdit_to_docutils.base import compute_unique_slug
 from nbformat import NotebookNode
 
 from krylovreg.companion import notebooks
+from krylovreg.companion.verdicts import CORRECTED, DIFFERS, OTHER_DATA, REPRODUCED, SHOWN
 
 # From best to worst.
-VERDICTS = ("reproduced", "reproduced with a correction", "differs", "not run")
+VERDICTS = (SHOWN, REPRODUCED, CORRECTED, OTHER_DATA, DIFFERS, "not run")
 _PAPER_PROFILE = Path(__file__).parent / "published" / "paper_profile.json"
 
 

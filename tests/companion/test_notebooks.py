@@ -21,7 +21,7 @@ REPOSITORY = Path(__file__).resolve().parents[2]
 def nbval(notebook, folder, **environment):
     """Run plain nbval beside a copy of the repository's set-up; return each cell's outcome."""
     (folder / "tests").mkdir()
-    for name in ("conftest.py", "pyproject.toml", "tests/nbval.cfg"):
+    for name in ("conftest.py", "pyproject.toml"):
         shutil.copyfile(REPOSITORY / name, folder / name)
     notebooks.write(notebook, folder / "copy.ipynb")
     result = subprocess.run(
@@ -61,10 +61,10 @@ def test_nbval_rejects_a_chapter_whose_verdict_was_changed(tmp_path):
     assert changed == "FAILED"
 
 
-def test_nbval_ignores_only_marked_digits_and_skips_cells_without_data(tmp_path):
+def test_nbval_has_a_tolerance_only_where_asked_and_skips_cells_without_data(tmp_path):
     cells = [
-        printing("|≈3421|7|", "|≈3398|7|"),
-        printing("|≈3421|7|", "|≈3421|8|"),
+        printing("3421 steps", "3398 steps", tags=["varies"]),
+        printing("3421 steps", "3398 steps"),
         printing("no data", "result", tags=["needs-hb"]),
     ]
     empty = str(tmp_path)

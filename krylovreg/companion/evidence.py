@@ -1,0 +1,88 @@
+"""A verdict as the reader sees it: one coloured line, with its checks folded under it."""
+
+from collections.abc import Sequence
+
+from krylovreg.companion import tables
+from krylovreg.companion.tolerances import Tolerance, chosen
+from krylovreg.companion.verdicts import STYLES, Check, allowed_misses, reproduced
+
+
+def sentences(*texts: str) -> str:
+    """Write each text once, as a sentence. A Greek letter keeps its case."""
+    return " ".join(
+        (text[0].upper() if text[0].isascii() else text[0]) + text[1:].rstrip(".") + "."
+        for text in dict.fromkeys(texts)
+        if text
+    )
+
+
+def line(item: str, verdict: str, why: str, tally: str = "", fold: Sequence[str] = ()) -> str:
+    """Return the line, in Markdown that Jupyter and the book both render."""
+    style = f"verdict {STYLES.get(verdict, 'shown')}"
+    text = f"**{item}: {verdict}.** {why}".strip() + (f" *{tally}*" if tally else "")
+    if not fold:
+        return f'<div class="{style}">\n\n{text}\n\n</div>'
+    parts = [f'<details class="{style}"><summary>', text, "</summary>", *fold, "</details>"]
+    return "\n\n".join(filter(None, parts))
+
+
+def tally(checks: Sequence[Check]) -> str:
+    """Count the checks that pass."""
+    doubtful = Tolerance(factor=1, steps=sum(check.borderline for check in checks))
+    passed = tables.about(sum(check.passed for check in checks), varies=doubtful)
+    text = f"Checks passed: {passed} of {len(checks)}"
+    allowed = allowed_misses(checks)
+    if allowed and reproduced(checks):
+        text += f"; chance allows {allowed} to miss"
+    return text + "."
+
+
+def listings(checks: Sequence[Check], corrected: Sequence[Check], correction: str) -> list[str]:
+    """List the checks as printed, and those that the correction changes."""
+    parts = _listing(checks)
+    if changed := [check for check in corrected if not any(check is old for old in checks)]:
+        title = f"**With the correction.** {sentences(correction)}".strip()
+        parts = [f"**As printed.** {tally(checks)}", *parts, title, *_listing(changed)]
+    return parts
+
+
+def unjudged(item: str, checks: Sequence[Check]) -> str:
+    """Return the line of a rerun that is not the paper's experiment: our side alone."""
+    rows = [(check.label, check, _band(check)) for check in checks]
+    table = tables.markdown(("quantity or statement", "this run", "its band"), rows, False)
+    return line(item, "no verdict", "The parameters are not the paper's.", fold=[table])
+
+
+def _listing(checks: Sequence[Check]) -> list[str]:
+    numbers = [
+        (_label(c), c.published, _ours(c), f"{c.test} {_band(c)}".strip(), tables.outcome(c, "✓"))
+        for c in checks
+        if c.published
+    ]
+    statements = [(_label(c), _held(c), tables.outcome(c, "✓")) for c in checks if not c.published]
+    both: dict[tuple[str, ...], Sequence[Sequence[str]]] = {
+        ("quantity", "paper", "ours", "passes if", "result"): numbers,
+        ("statement that we test", "in our runs", "result"): statements,
+    }
+    return [tables.markdown(header, rows) for header, rows in both.items() if rows]
+
+
+def _label(check: Check) -> str:
+    return check.label + " (essential)" * check.essential
+
+
+def _ours(check: Check) -> str:
+    return ("median " if check.band else "") + tables.ours(check, False)
+
+
+def _held(check: Check) -> str:
+    if check.test == "in most draws":
+        return f"true in {tables.ours(check, False)} of the draws"
+    return {"yes": "true", "no": "false"}.get(check.ours) or tables.ours(check, False)
+
+
+def _band(check: Check) -> str:
+    """A band ends on single draws, which rounding moves much further than their median."""
+    held = chosen(check.varies)
+    ends = Tolerance(2 * held.factor, held.absolute, 3 * held.steps) if check.varies else held
+    return f"({tables.about(check.band, varies=ends)})" if check.band else ""
