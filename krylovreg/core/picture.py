@@ -48,10 +48,8 @@ def _flat(apply: Any, vector: Array, shape: Shape) -> Array:
 
 
 def check_shape(shape: Any) -> Shape:
-    """Return n or (rows, columns) as a tuple."""
+    """Return n, (rows, columns) or (planes, rows, columns) as a tuple."""
     sides = tuple(shape) if np.iterable(shape) else (shape,)
-    if len(sides) not in (1, 2):
-        raise ValueError(
-            f"shape must be n or (rows, columns), not {shape}. Treat colour channels one by one."
-        )
+    if len(sides) not in (1, 2, 3):
+        raise ValueError(f"shape must have one, two or three axes, but is {shape}.")
     return tuple(check_count("each side of shape", side, low=1) for side in sides)

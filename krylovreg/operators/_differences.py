@@ -1,4 +1,4 @@
-"""Finite differences in one and two dimensions, the usual penalties L."""
+"""Finite differences along one to three axes, the usual penalties L."""
 
 import math
 from functools import reduce
@@ -13,7 +13,7 @@ from krylovreg.core.vectors import Array
 
 
 class Differences(PictureOperator):
-    """Differences along the rows of a picture, followed by those along its columns."""
+    """Differences along each axis in turn, from the last: first along the rows of a picture."""
 
     def __init__(self, shape: Shape, order: int) -> None:
         self.order = order
@@ -30,8 +30,8 @@ class Differences(PictureOperator):
 
     def apply_adjoint(self, y: Array) -> Array:
         x, zero = np.zeros(self.input_shape, y.dtype), y.dtype.type(0)
-        parts = np.split(y, [math.prod(self._shapes[0])])
-        for axis, shape, part in zip(self._axes, self._shapes, parts, strict=False):
+        parts = np.split(y, np.cumsum([math.prod(shape) for shape in self._shapes[:-1]], dtype=int))
+        for axis, shape, part in zip(self._axes, self._shapes, parts, strict=True):
             part = part.reshape(shape)
             for _ in range(self.order):
                 part = -np.diff(part, axis=axis, prepend=zero, append=zero)
@@ -66,11 +66,11 @@ def differences(shape: Any, order: int = 1) -> Differences:
     """Return the operator of first or higher differences, to pass as L.
 
     A row of it is (−1, 1) for order 1 and (1, −2, 1) for order 2. On a picture it is
-    [I ⊗ D; D ⊗ I]. Its `matrix()` method gives a sparse matrix.
+    [I ⊗ D; D ⊗ I], and a volume has three such blocks. Its `matrix()` method gives a sparse matrix.
 
     Parameters
     ----------
-    shape : n or (rows, columns)
+    shape : n, (rows, columns) or (planes, rows, columns)
         The shape of x.
     order : int
         1 leaves constants unpenalized, and 2 straight lines too.

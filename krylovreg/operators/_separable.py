@@ -1,4 +1,4 @@
-"""Operators that treat the rows and the columns of a picture separately."""
+"""Operators that treat each axis of a picture or a volume separately."""
 
 import math
 from collections.abc import Sequence
@@ -31,11 +31,14 @@ class _Banded:
     def along(self, axis: int, x: Array) -> Array:
         """Multiply every line of x along an axis by the matrix."""
         y = np.empty((*x.shape[:axis], self.rows, *x.shape[axis + 1 :]), x.dtype)
+        before, last = math.prod(x.shape[:axis]), axis == x.ndim - 1
+        x, out = x.reshape(before, x.shape[axis], -1), y.reshape(before, self.rows, -1)
         for rows, columns, block in self.blocks:
-            if axis == 0:
-                np.matmul(block.astype(x.dtype, copy=False), x[columns], out=y[rows])
+            block = block.astype(x.dtype, copy=False)
+            if last:
+                np.matmul(x[:, columns, 0], block.T, out=out[:, rows, 0])
             else:
-                np.matmul(x[:, columns], block.astype(x.dtype, copy=False).T, out=y[:, rows])
+                np.matmul(block, x[:, columns], out=out[:, rows])
         return y
 
 
@@ -57,6 +60,14 @@ class Separable(PictureOperator):
         for axis, factor in enumerate(self._transposes):
             y = factor.along(axis, y)
         return y
+
+
+def along_each_axis(matrices: Sequence[Any], x: Array) -> Array:
+    """Multiply the lines of x along each axis by that axis's matrix, dense or sparse."""
+    for axis, matrix in enumerate(matrices):
+        lines = x.swapaxes(0, axis)
+        x = (matrix @ lines.reshape(len(lines), -1)).reshape(-1, *lines.shape[1:]).swapaxes(0, axis)
+    return x
 
 
 def gaussian_blur(shape: Any, sigma: float, band: int) -> LinearOperator:
@@ -82,7 +93,13 @@ def gaussian_blur(shape: Any, sigma: float, band: int) -> LinearOperator:
     array([0.7, 1. ])
     """
     sigma, band = check_number("sigma", sigma, strict=True), check_count("band", band, low=1)
-    return Separable([gaussian_band(n, sigma, band) for n in check_shape(shape)])
+    sides = check_shape(shape)
+    if len(sides) > 2:
+        raise ValueError(
+            f"shape must be n or (rows, columns), not {shape}. Treat colour channels one by one, "
+            "and use convolution for a volume."
+        )
+    return Separable([gaussian_band(n, sigma, band) for n in sides])
 
 
 def gaussian_band(n: int, sigma: float, band: int) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from krylovreg.core.checks import as_numbers, check_choice, check_finite
 from krylovreg.core.picture import PictureOperator, Shape, check_shape
 from krylovreg.core.vectors import Array
-from krylovreg.operators._separable import Separable
+from krylovreg.operators._separable import Separable, along_each_axis
 
 
 class _Fourier(PictureOperator):
@@ -24,22 +25,20 @@ class _Fourier(PictureOperator):
         self._extensions = extensions
         self._kept = tuple(slice(k - 1, n) for k, n in kept)
         self._size = [fft.next_fast_len(n, real=True) for n in self._extended]
-        self._transfer = fft.rfft2(psf, self._size)
+        self._transfer = fft.rfftn(psf, self._size)
 
     def apply(self, x: Array) -> Array:
-        rows, columns = self._extensions
-        spectrum = fft.rfft2((columns @ (rows @ x).T).T, self._size)
+        spectrum = fft.rfftn(along_each_axis(self._extensions, x), self._size)
         spectrum *= self._transfer
-        return fft.irfft2(spectrum, self._size, overwrite_x=True)[self._kept].copy()
+        return fft.irfftn(spectrum, self._size, overwrite_x=True)[self._kept].copy()
 
     def apply_adjoint(self, y: Array) -> Array:
-        rows, columns = self._extensions
         z = np.zeros(self._size, y.dtype)
         z[self._kept] = y
-        spectrum = fft.rfft2(z)
+        spectrum = fft.rfftn(z)
         spectrum *= self._transfer.conj()
-        z = fft.irfft2(spectrum, self._size, overwrite_x=True)
-        return rows.T @ (columns.T @ z[: self._extended[0], : self._extended[1]].T).T
+        z = fft.irfftn(spectrum, self._size, overwrite_x=True)[tuple(map(slice, self._extended))]
+        return along_each_axis([E.T for E in self._extensions], z)
 
 
 def convolution(shape: Any, psf: Any, boundary: str = "reflect") -> LinearOperator:
@@ -47,8 +46,8 @@ def convolution(shape: Any, psf: Any, boundary: str = "reflect") -> LinearOperat
 
     Parameters
     ----------
-    shape : (rows, columns), or n
-        The size of the picture, or the length of a signal.
+    shape : n, (rows, columns) or (planes, rows, columns)
+        The size of the signal, picture or volume.
     psf : array
         What one bright pixel turns into, of any size. Its centre is at ``size // 2`` along each
         axis. It is used as it is: divide it by its sum to keep the brightness.
@@ -106,9 +105,8 @@ def _extension(n: int, size: int, margin: int, boundary: str) -> Any:
 
 def _factors(psf: Array) -> list[Array] | None:
     """Return a vector for each axis if psf is their outer product, to rounding."""
-    if psf.ndim == 1:
-        return [psf]
-    i, j = np.unravel_index(abs(psf).argmax(), psf.shape)
-    column, row = psf[:, j], psf[i] / (psf[i, j] or 1.0)
-    misfit = abs(psf - np.outer(column, row)).max()
-    return [column, row] if misfit <= 8 * math.ulp(psf[i, j]) else None
+    peak: tuple[Any, ...] = np.unravel_index(abs(psf).argmax(), psf.shape)
+    first, *others = (psf[(*peak[:a], slice(None), *peak[a + 1 :])] for a in range(psf.ndim))
+    factors = [first, *(line / (psf[peak] or 1.0) for line in others)]
+    misfit = abs(psf - reduce(np.multiply.outer, factors)).max()
+    return factors if misfit <= 8 * len(others) * math.ulp(psf[peak]) else None

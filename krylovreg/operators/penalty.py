@@ -12,6 +12,7 @@ from krylovreg.core.adapter import Operator, adapt, probe
 from krylovreg.core.picture import PictureOperator
 from krylovreg.core.vectors import Array, norm
 from krylovreg.operators._differences import Differences
+from krylovreg.operators._separable import along_each_axis
 
 _DENSE = 600  # up to this many columns, the null space of a matrix comes from its SVD
 _LARGEST_NULL_SPACE = 64  # for a larger matrix
@@ -157,10 +158,8 @@ class _Diagonalized(PictureOperator):
             from scipy import fft
 
             return (fft.idctn if inverse else fft.dctn)(x, norm="ortho")
-        first, *others = (
-            (Vt.T if inverse else Vt).astype(x.dtype, copy=False) for Vt in self._bases
-        )
-        return first @ x @ others[0].T if others else first @ x
+        bases = [(Vt.T if inverse else Vt).astype(x.dtype, copy=False) for Vt in self._bases]
+        return along_each_axis(bases, x)
 
     def apply(self, x: Array) -> Array:
         return np.multiply(self.d, self.transform(x), dtype=x.dtype)

@@ -92,4 +92,4 @@ def _diagonal_is_cheap(penalty: Penalty) -> bool:
     L = penalty.differences
     if L is None:
         return False
-    return L.order == 1 or (len(L.input_shape) == 2 and max(L.input_shape) <= _DENSE_TRANSFORM)
+    return L.order == 1 or (len(L.input_shape) > 1 and max(L.input_shape) <= _DENSE_TRANSFORM)

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import ndimage, signal
 
-from krylovreg.operators import convolution
+import krylovreg as kr
+from krylovreg.operators import convolution, differences
+from krylovreg.operators._separable import Separable
 from krylovreg.operators.blur import cropped_convolution
 
 MODES = {"reflect": "reflect", "zero": "constant", "periodic": "wrap"}
@@ -24,6 +26,31 @@ def test_convolution_equals_scipy_and_has_an_exact_adjoint(size, rank_one, bound
     np.testing.assert_allclose(A.H @ np.eye(63), (A @ np.eye(63)).T, atol=1e-12)
     single = x.ravel().astype(np.float32)
     assert A.matvec(single).dtype == A.rmatvec(single).dtype == np.float32
+
+
+@pytest.mark.parametrize("boundary", MODES)
+@pytest.mark.parametrize("rank_one", [False, True])
+@pytest.mark.parametrize(("shape", "size"), [((4, 5, 3), (3, 2, 5)), ((2, 35, 1), (3, 4, 2))])
+def test_convolution_of_a_volume_equals_scipy(shape, size, rank_one, boundary):
+    rng = np.random.default_rng(0)
+    psf = np.einsum("i,j,k", *map(rng.random, size)) if rank_one else rng.random(size)
+    A, x = convolution(shape, psf, boundary), rng.random(shape)
+    assert isinstance(A, Separable) == rank_one
+    expected = ndimage.convolve(x, psf, mode=MODES[boundary])
+    np.testing.assert_allclose(A @ x.ravel(), expected.ravel(), atol=1e-12)
+    np.testing.assert_allclose(A.H @ np.eye(x.size), (A @ np.eye(x.size)).T, atol=1e-12)
+    single = x.ravel().astype(np.float32)
+    assert A.matvec(single).dtype == A.rmatvec(single).dtype == np.float32
+
+
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_volume_gets_the_dense_tikhonov_solution_in_its_own_shape(order):
+    rng, shape = np.random.default_rng(0), (4, 5, 6)
+    A, L = convolution(shape, rng.random((3, 3, 3))), differences(shape, order)
+    b, stacked = rng.random(shape), np.vstack([A @ np.eye(120), 3 * L.matrix().toarray()])
+    expected = np.linalg.lstsq(stacked, np.append(b, np.zeros(L.shape[0])), rcond=None)[0]
+    x = kr.hybrid(A, b, L=L, parameter=3.0, method="standard_form").x
+    np.testing.assert_allclose(x, expected.reshape(shape), atol=1e-4)
 
 
 def test_a_signal_is_mirrored_again_and_again_under_a_very_wide_psf():

@@ -7,18 +7,18 @@ from krylovreg import operators
 from krylovreg.core.adapter import adapt
 from krylovreg.operators.penalty import Penalty
 
-CASES = [(shape, order) for shape in [(7,), (5, 8), (1, 6), (6, 2)] for order in (1, 2)]
+SHAPES = [(7,), (5, 8), (1, 6), (6, 2), (3, 4, 5), (4, 1, 3), (2, 2, 4)]
+CASES = [(shape, order) for shape in SHAPES for order in (1, 2)]
 
 
 def dense(shape, order):
-    D = [np.diff(np.eye(n), order, axis=0) for n in shape]
-    if len(shape) == 1:
-        return D[0]
-    return np.vstack([np.kron(np.eye(shape[0]), D[1]), np.kron(D[0], np.eye(shape[1]))])
+    n = np.prod(shape)
+    units = np.eye(n).reshape(*shape, n)
+    return np.vstack([np.diff(units, order, a).reshape(-1, n) for a in range(len(shape))][::-1])
 
 
 @pytest.mark.parametrize(("shape", "order"), CASES)
-def test_differences_and_their_adjoint_equal_kronecker_products(shape, order):
+def test_differences_and_their_adjoint_equal_numpys_differences(shape, order):
     L, expected = operators.differences(shape, order), dense(shape, order)
     np.testing.assert_array_equal(L @ np.eye(L.shape[1]), expected)
     np.testing.assert_array_equal(L.H @ np.eye(L.shape[0]), expected.T)
@@ -44,7 +44,10 @@ def test_both_pseudoinverses_equal_the_dense_one(shape, order):
     )
 
 
-@pytest.mark.parametrize(("arguments", "name"), [((2, 2), "too small"), ((5, 0), "order")])
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [((2, 2), "too small"), ((5, 0), "order"), (((2, 2, 2, 2), 1), "three axes")],
+)
 def test_bad_arguments_are_named(arguments, name):
     with pytest.raises(ValueError, match=name):
         operators.differences(*arguments)
