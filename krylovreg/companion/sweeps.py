@@ -7,6 +7,7 @@ from functools import cache, partial
 from types import SimpleNamespace
 from typing import Any
 from urllib.parse import urlsplit
+from warnings import catch_warnings, filterwarnings
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from krylovreg.core.executors import check_executor, spread
 from krylovreg.core.labelled import Outcome, release, run_labelled
 from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array
+from krylovreg.rules import hindsight
 
 Trial = Callable[..., Mapping[str, Any]]
 
@@ -33,7 +35,9 @@ def sweep(
     check_executor(executor)
     outcomes = []
     seeds = list(seeds)
-    with Progress("noise draws", total=len(seeds), unit="draw") as progress:
+    with Progress("noise draws", total=len(seeds), unit="draw") as progress, catch_warnings():
+        # A trial knows the true x, so it measures what this warning only suspects.
+        filterwarnings("ignore", f".*{hindsight.OPENING}")
         if executor is None:
             for seed in seeds:
                 outcomes.append(trial(*shared, seed))

@@ -12,7 +12,7 @@ import numpy as np
 from krylovreg.core.adapter import Operator
 from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array, norm
-from krylovreg.rules import Stop, StoppingRule, Trace
+from krylovreg.rules import Stop, StoppingRule, Trace, hindsight
 from krylovreg.rules.reason import Reason
 from krylovreg.solvers.result import History, Result, warn
 from krylovreg.solvers.system import Options, System, check_range
@@ -83,7 +83,11 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
     if options.keep_iterates:
         kept = np.array([method.lift(z) for z in islice(held, 1, None)], x.dtype).reshape(k, x.size)
     doubts = [rule.doubt(*system.growth(x)) for rule in rules if not method.damp]
-    if doubt := next(filter(None, [decision.warning, *doubts]), None):
+    doubt = next(filter(None, [decision.warning, *doubts]), None)
+    blind = rules and all(isinstance(rule, hindsight.REVIEWED) for rule in rules)
+    if not doubt and blind and "decrement" in method.scalars and A is system.A:
+        doubt = hindsight.review_lsqr(trace, decision.k, A.shape)
+    if doubt:
         warn(doubt)
     return Result(
         x=x.reshape(system.x_shape),

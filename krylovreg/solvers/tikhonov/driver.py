@@ -10,7 +10,7 @@ from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array, norm
 from krylovreg.krylov.penalized import PenalizedProjection
 from krylovreg.krylov.projection import Projection
-from krylovreg.rules import Choice, ParameterRule
+from krylovreg.rules import Choice, ParameterRule, hindsight
 from krylovreg.rules.reason import Reason
 from krylovreg.solvers.driver import limit_warning
 from krylovreg.solvers.result import History, Result, warn
@@ -57,10 +57,15 @@ def regularize(
     k = len(choices) - back
     x = lift(solutions[k])
     check_range(x, moved=k > 0 and history["residual_norm"][k - 1] < norm(system.b) / 2)
+    plain = isinstance(space, Projection) and space.A is system.A
     if reason is None:
         warn(limit_warning("hybrid", k))
     elif k and (doubt := choices[k - 1].warning or rule.doubt(*system.growth(x))):
         warn(doubt)
+    elif k and plain and isinstance(rule, hindsight.REVIEWED):
+        residual = history["residual_norm"][k - 1]
+        if doubt := hindsight.review(small, residual, system.A.shape[1], system.A.eps):
+            warn(doubt)
     return Result(
         x=x.reshape(system.x_shape),
         iterations=k,
