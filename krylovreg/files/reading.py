@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from krylovreg.files import (
+    columns,
     contents,
     decoding,
     harwell_boeing,
@@ -35,6 +36,11 @@ def locate(spec: str | os.PathLike[str]) -> tuple[Path, str | None]:
     spec = os.fspath(spec)
     drive, rest = os.path.splitdrive(spec)
     file, _, name = rest.rpartition(":")
+    if not os.path.lexists(spec):
+        # After a file that is there, a name may hold anything: "Re(Z)/Ohm".
+        for k in reversed([k for k, mark in enumerate(rest[:-1]) if mark == ":"]):
+            if os.path.isfile(drive + rest[:k]):  # noqa: PTH113
+                return Path(drive + rest[:k]), rest[k + 1 :]
     # Unlike Path.exists, this is False for a name that the system cannot have.
     if os.path.lexists(spec) or not file or not name or set(name) & set("/\\"):
         return Path(spec), None
@@ -47,7 +53,8 @@ def read(spec: str | os.PathLike[str], *, length: int | None = None) -> Matrix:
     Parameters
     ----------
     spec : str or path
-        ``FILE``, or ``FILE:name`` for one of several variables.
+        ``FILE``, or ``FILE:name`` for one of several variables. In a table, ``FILE:name`` is the
+        column with that header, and ``FILE:2`` the second column, labels included.
     length : int, optional
         Ask for the right-hand side of a matrix with this many rows. The result is then a dense
         vector, and a Harwell–Boeing file gives its right-hand side instead of its matrix.
@@ -69,13 +76,32 @@ def read(spec: str | os.PathLike[str], *, length: int | None = None) -> Matrix:
     >>> read(path, length=2)
     array([ 1.5 , -2.25])
     """
+    return _read(spec, length, errors=False)
+
+
+def read_errors(spec: str | os.PathLike[str], length: int) -> Matrix:
+    """Read the standard deviation of each value of b. They are positive, and may be infinite."""
+    sigma = _read(spec, length, errors=True)
+    if sigma.dtype.kind == "c":
+        raise ValueError(f"{spec}: the errors must be real, not complex.")
+    if not (sigma > 0).all():
+        i = np.argmin(sigma > 0)
+        raise ValueError(
+            f"{spec}: value {i + 1} is {sigma[i]}, but an error must be above 0. "
+            "To leave a value of b out, give it the error inf."
+        )
+    return sigma
+
+
+def _read(spec: str | os.PathLike[str], length: int | None, errors: bool) -> Matrix:
     path, name = locate(spec)
     try:
         # Overflow and NaN are looked for afterwards.
         with np.errstate(all="ignore"), warnings.catch_warnings(record=True) as doubts:
             warnings.simplefilter("always", UserWarning)
-            matrix = _checked(_parse(path.read_bytes(), path, name, length))
-            matrix = matrix if length is None else _vector(matrix, length)
+            matrix = _checked(_parse(path.read_bytes(), path, name, length, errors), errors)
+            if length is not None:
+                matrix = _vector(matrix, length, "the list of errors" if errors else "b")
     except OSError as error:
         cause = "it is a folder" if path.is_dir() else error.strerror or error
         raise type(error)(f"Cannot read {path}: {cause}.") from None
@@ -88,7 +114,7 @@ def read(spec: str | os.PathLike[str], *, length: int | None = None) -> Matrix:
     return matrix
 
 
-def _parse(data: bytes, path: Path, name: str | None, length: int | None) -> Matrix:
+def _parse(data: bytes, path: Path, name: str | None, length: int | None, infinite: bool) -> Matrix:
     packed = len(data)
     if gzipped := data.startswith(b"\x1f\x8b"):
         data = limits.gunzip(data)
@@ -97,8 +123,7 @@ def _parse(data: bytes, path: Path, name: str | None, length: int | None) -> Mat
     if data.startswith((b"PK\3\4", b"PK\5\6")):
         return contents.choose(npy.variables(data), name)
     if data.startswith(b"\x93NUMPY"):
-        _refuse_name(name)
-        return npy.read(data)
+        return _column(npy.read(data), name)
     if hdf5.recognizes(data):
         return hdf5.read(data, name)
     if matlab.recognizes(data):
@@ -120,31 +145,35 @@ def _parse(data: bytes, path: Path, name: str | None, length: int | None) -> Mat
         if name is None and length is not None and "b" not in found and 1 not in found["A"].shape:
             raise ValueError("it holds a matrix, but no right-hand side.")
         return contents.choose(found, name or ("b" if length and "b" in found else "A"))
-    _refuse_name(name)
     if is_market:
-        return matrix_market.read(text)
+        return _column(matrix_market.read(text), name)
     if text.startswith("# Created by Octave") and (
         text.count("# name:") > 1 or "# type: matrix\n# rows" not in text
     ):
         raise ValueError("it is in Octave's own text format. Save it with: save -v7")
-    matrix = table.read(text, length)
+    if name is not None:
+        return table.read_column(text, name, length, infinite)
+    matrix = table.read(text, length, infinite)
     # Without its banner, a list of coordinates would pass for a matrix of three columns.
     if ".mtx" in path.name.lower() and matrix.shape[1] == 3 and matrix[0, 2] == len(matrix) - 1:
         raise ValueError("its first line must start with the banner %%MatrixMarket.")
     return matrix
 
 
-def _refuse_name(name: str | None) -> None:
-    if name is not None:
+def _column(matrix: Matrix, name: str | None) -> Matrix:
+    if name is None:
+        return matrix
+    if matrix.ndim != 2 or not name.isdecimal():
         raise ValueError(f"this format has no named variables. Leave out ':{name}'.")
+    return matrix[:, [columns.position(name, [], matrix.shape[1])]]
 
 
-def _checked(matrix: Matrix) -> Matrix:
+def _checked(matrix: Matrix, infinite: bool) -> Matrix:
     if 0 in matrix.shape:
         raise ValueError(f"its array is empty: {contents.describe(matrix.shape)}.")
     values = matrix.data if sparse.issparse(matrix) else matrix
-    if not np.isfinite(values).all():
-        k = np.isfinite(values).argmin()
+    if (wrong := np.isnan(values) if infinite else ~np.isfinite(values)).any():
+        k = wrong.argmax()
         if sparse.issparse(matrix):
             where = np.searchsorted(matrix.indptr, k, "right") - 1, matrix.indices[k]
         else:
@@ -154,16 +183,16 @@ def _checked(matrix: Matrix) -> Matrix:
     return matrix
 
 
-def _vector(matrix: Matrix, length: int) -> Matrix:
+def _vector(matrix: Matrix, length: int, what: str) -> Matrix:
     sides = [side for side in matrix.shape if side != 1] or [1]
     if sides == [length]:
         return (matrix.toarray() if sparse.issparse(matrix) else matrix).reshape(length)
     if len(sides) == 1:
-        raise ValueError(f"b has {sides[0]} values, but A has {length} rows.")
-    advice = "Keep the column that you want, or solve for each in turn."
+        raise ValueError(f"{what} has {sides[0]} values, but A has {length} rows.")
+    advice = "Keep the column that you want. In a table, FILE:2 or FILE:name picks it."
     if np.prod(sides) == length:
         advice = "Flatten it in the order of A's rows."
     raise ValueError(
-        f"b is {contents.describe(matrix.shape)}: it has several columns, but must be one column "
-        f"or one row of {length} values. {advice}"
+        f"{what} is {contents.describe(matrix.shape)}: it has several columns, but must be "
+        f"one column or one row of {length} values. {advice}"
     )

@@ -9,20 +9,17 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from krylovreg.core.vectors import Array
-from krylovreg.files import cells, layout
+from krylovreg.files import cells, columns, layout
+from krylovreg.files.cells import Line
 from krylovreg.files.layout import Row
 
 _INDEX_NAME = re.compile(r"(index|idx|id|i|row|n[or]\.?|#|unnamed: 0)", re.IGNORECASE)
 _FRACTION = re.compile(r"[.,eE]")
 
 
-def read(text: str, length: int | None = None) -> Array:
+def read(text: str, length: int | None = None, infinite: bool = False) -> Array:
     """Return the table as a matrix. `length` says that a vector of that size is expected."""
-    lines = list(layout.content_lines(text))
-    if not lines:
-        raise ValueError("it holds no numbers.")
-    if all(line.endswith(";") and line.count(";") == 1 for _, line in lines[len(lines) > 2 :]):
-        lines = [(number, line.removesuffix(";")) for number, line in lines]  # as in MATLAB
+    lines = _lines(text)
     delimiter = cells.find_delimiter(lines, length)
     first, last = layout.columns([cells.split(line, delimiter) for _, line in lines[-100:]])
     start = layout.first_row(lines, delimiter, first, last, length)
@@ -48,9 +45,7 @@ def read(text: str, length: int | None = None) -> Array:
     joined = "\n".join("\t".join(row) for _, row in rows()) if suspect else ""
     decimal = delimiter == ";" or (length is not None and last - first == 1)
     table = _numbers(cells.with_points(rows(), joined, decimal), first).reshape(len(lines), -1)
-    if not np.isfinite(table).all():
-        i, j = np.argwhere(~np.isfinite(table))[0]
-        raise ValueError(f"{_place(lines[i][0], i, first + j)} is {table[i, j]}, not finite.")
+    _check_finite(table, lines, first, infinite)
 
     if label := "".join(cells.split(lines[0][1], delimiter)[:first]).strip():
         _warn(f"each row starts with text, such as {label[:40]!r}, which was skipped as a label.")
@@ -60,6 +55,69 @@ def read(text: str, length: int | None = None) -> Array:
         i = next(i for i, (number, _) in enumerate(lines) if number != lines[0][0] + i)
         raise ValueError(f"{_place(lines[0][0] + i, i, 0)} is empty, so a value is missing.")
     return table
+
+
+def read_column(text: str, column: str, length: int | None, infinite: bool = False) -> Array:
+    """Return one column, by its name or its number from 1. The others may hold anything."""
+    lines = _without_footer(_lines(text))
+    delimiter = cells.find_delimiter(lines, None)
+    if delimiter != cells.find_delimiter(lines, len(lines)) and column != "2":
+        if column == "1":
+            raise ValueError(
+                "its commas may mark decimals or part two columns. Name the columns in a header, "
+                "or leave out ':1' if there is only one."
+            )
+        delimiter = None
+    first, last = layout.columns([cells.split(line, delimiter) for _, line in lines[-100:]])
+    lines = lines[layout.first_row(lines, delimiter, first, last, length) :]
+    top = [cell.strip() for cell in cells.split(lines[0][1], delimiter)[first:last]]
+    numbered = [cell for cell in top if cell] == list(map(str, range(last - first - (not top[0]))))
+    if numbered and len(lines) - 1 == length:
+        _warn("the first row only counts the columns from 0, and was skipped as a header.")
+        lines = lines[1:]
+
+    width = max(last, len(cells.split(lines[0][1].rstrip(f"{delimiter or ''} "), delimiter)))
+    above = text.split("\n", lines[0][0] - 1)[:-1]
+    j = columns.position(column, columns.headers(above, delimiter, width), width)
+    if not first <= j < last:
+        raise ValueError(f"column {j + 1} holds no numbers.")
+    rows = list(layout.rows(lines, delimiter, first, last, remarks=True))
+    numbers = "\t".join(cell for _, row in rows for cell in row)
+    if "," in numbers:  # all columns help to tell the decimal mark, but not their dates or words
+        numbers = "\t".join(filter(cells.looks_numeric, numbers.split("\t")))
+    picked = ((number, [row[j - first]]) for number, row in rows)
+    decimal = delimiter == ";" or last - first == 1
+    values = _numbers(cells.with_points(picked, numbers, decimal), j).reshape(-1, 1)
+    _check_finite(values, lines, j, infinite)
+    return values
+
+
+def _lines(text: str) -> list[Line]:
+    lines = list(layout.content_lines(text))
+    if not lines:
+        raise ValueError("it holds no numbers.")
+    if all(line.endswith(";") and line.count(";") == 1 for _, line in lines[len(lines) > 2 :]):
+        lines = [(number, line.removesuffix(";")) for number, line in lines]  # as in MATLAB
+    return lines
+
+
+def _without_footer(lines: list[Line]) -> list[Line]:
+    """Leave out the notes that some instruments write under rows that start with a number."""
+
+    def is_data(line: str) -> bool:
+        return cells.looks_numeric(re.split(r"[,;|\s]", line.strip(' \t,;|"'))[0].strip('"'))
+
+    end = next((k for k in range(len(lines), 1, -1) if is_data(lines[k - 1][1])), len(lines))
+    if end < len(lines) and is_data(lines[end - 2][1]):
+        _warn(f"the text from line {lines[end][0]} on, {lines[end][1][:40]!r}, was skipped.")
+        return lines[:end]
+    return lines
+
+
+def _check_finite(table: Array, lines: list[Line], first: int, infinite: bool) -> None:
+    if (wrong := np.isnan(table) if infinite else ~np.isfinite(table)).any():
+        i, j = np.argwhere(wrong)[0]
+        raise ValueError(f"{_place(lines[i][0], i, first + j)} is {table[i, j]}, not finite.")
 
 
 def _place(line: int, i: int, j: int) -> str:
