@@ -4,7 +4,7 @@ from krylovreg.krylov.projected import Projected
 from krylovreg.rules._convergence import PaigeSaunders
 from krylovreg.rules._craig_ratio import CraigRatio
 from krylovreg.rules._discrepancy import Discrepancy
-from krylovreg.rules._fixed_point import FixedPoint
+from krylovreg.rules._fixed_point import FixedPoint, FixedPointIteration
 from krylovreg.rules._gcv import WeightedGCV
 from krylovreg.rules._l_curve import LCurveCorner, pruning_corner
 from krylovreg.rules._minimum_product import MinimumProduct
@@ -18,6 +18,7 @@ __all__ = [
     "CraigRatio",
     "Discrepancy",
     "FixedPoint",
+    "FixedPointIteration",
     "LCurveCorner",
     "MinimumProduct",
     "PaigeSaunders",

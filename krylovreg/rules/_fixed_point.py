@@ -36,7 +36,7 @@ class FixedPoint(ParameterRule, Heuristic):
     ----------
     Bazán, Inverse Problems 24 (2008), doi:10.1088/0266-5611/24/3/035001; Bazán and Borges, BIT 50
     (2010). The search by grid and bracket, the lowering of μ and the relative tolerance are ours:
-    the authors' iteration from λ = 1e-4 depends on the scale of A.
+    the authors' way, `FixedPointIteration`, depends on the scale of A.
     """
 
     tolerance: float = 1e-5
@@ -49,21 +49,105 @@ class FixedPoint(ParameterRule, Heuristic):
 
     def choose(self, problem: Projected, earlier: Sequence[Choice]) -> Choice:
         lam, mu = _largest_convex_fixed_point(problem)
-        first = self.min_steps or (10 if problem.rows < 1e4 else 15 if problem.rows < 1e5 else 20)
+        first = self.min_steps or _default_min_steps(problem)
         # A lowered μ comes from the grid, so its λ would never settle to many digits.
         tolerance = (
             max(self.tolerance, 1e-3) if mu < 1 and problem.k > 4 * first else self.tolerance
         )
         settled = problem.k > first and has_settled(lam, problem, earlier, tolerance)
         reason = Reason.FIXED_POINT if settled else None
-        return Choice(lam, reason, warning=_suspicion(problem, lam, mu), notes={"mu": mu})
+        warning = _suspicion(problem, lam, lowered=mu if mu < 1 else None)
+        return Choice(lam, reason, warning=warning, notes={"mu": mu})
 
 
-def _suspicion(problem: Projected, lam: float, mu: float) -> str | None:
-    if mu < 1:
+@dataclass(frozen=True)
+class FixedPointIteration(ParameterRule, Heuristic):
+    """Find the fixed point as the papers do: repeat λ ← √μ ‖b − Ax_λ‖/‖Lx_λ‖ on the small problem.
+
+    From step p₀ on, each step starts at the λ and the μ of the step before. If the iteration
+    diverges, μ is lowered and stays so. `start` and `tolerance` are absolute and suit ‖A‖ ≈ ‖L‖,
+    so use this rule to repeat published runs, and `FixedPoint` otherwise.
+
+    Parameters
+    ----------
+    tolerance : float
+        Stop at the first step that changes λ by less than this.
+    min_steps : int, optional
+        p₀, as in `FixedPoint`.
+    start : float
+        The first λ at step p₀.
+    mu : float
+        The first μ, at most 1.
+
+    References
+    ----------
+    Bazán, Cunha and Borges, Numer. Linear Algebra Appl. 21 (2014), equation (10) and section 3.2.
+    They do not say how far to lower μ. We go to 0.81 of the largest μ that has a fixed point.
+
+    Examples
+    --------
+    >>> import krylovreg as kr
+    >>> p = kr.problems.shaw(512)
+    >>> b = kr.problems.add_noise(p.b, 5e-3, seed=0)
+    >>> result = kr.hybrid(p.A, b, parameter=kr.rules.FixedPointIteration())
+    >>> round(result.lam, 3)
+    0.012
+    """
+
+    tolerance: float = 1e-6
+    min_steps: int | None = None
+    start: float = 1e-4
+    mu: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_number("tolerance", self.tolerance)
+        check_number("start", self.start, strict=True)
+        if check_number("mu", self.mu, strict=True) > 1:
+            raise ValueError(f"mu must be at most 1, but is {self.mu}.")
+        if self.min_steps is not None:
+            check_count("min_steps", self.min_steps, low=1)
+
+    def choose(self, problem: Projected, earlier: Sequence[Choice]) -> Choice:
+        under_way = problem.k > (self.min_steps or _default_min_steps(problem)) and bool(earlier)
+        last = earlier[-1] if under_way else Choice(self.start)
+        mu = (last.notes or {}).get("mu", self.mu)
+        lam = _iterate(problem, last.lam or self.start, mu)
+        if lam is None:
+            lam, mu = _largest_convex_fixed_point(problem, mu)
+        settled = under_way and lam > 0 and abs(lam - last.lam) < self.tolerance
+        warning = _suspicion(problem, lam, lowered=mu if mu < self.mu else None)
+        if settled and abs(lam - last.lam) > 1e-2 * lam:
+            warning = (
+                f"λ = {lam:.2g} was still moving, but by less than the absolute tolerance. Lower "
+                "it, or use rules.FixedPoint, whose tolerance is relative."
+            )
+        reason = Reason.FIXED_POINT if settled else None
+        return Choice(lam, reason, warning=warning, notes={"mu": mu})
+
+
+def _iterate(problem: Projected, lam: float, mu: float) -> float | None:
+    """Return the limit of λ ← φ(λ), or None if there is none. φ rises, so λ moves one way."""
+    for _ in range(1000):
+        residual, size = problem.norms(lam)
+        if not size or lam > problem.scale:
+            return None
+        last, lam = lam, math.sqrt(mu) * residual / size
+        if lam < 1e-16 * problem.scale:
+            return 0.0
+        if abs(lam - last) <= 1e-10 * lam:
+            return lam
+    return None
+
+
+def _default_min_steps(problem: Projected) -> int:
+    return 10 if problem.rows < 1e4 else 15 if problem.rows < 1e5 else 20
+
+
+def _suspicion(problem: Projected, lam: float, lowered: float | None) -> str | None:
+    if lowered:
         return (
-            f"There is no fixed point for μ = 1, so λ rests on μ = {mu:.2g} and may be far off. "
-            "The noise may be large, or the problem not ill-posed: try kr.solve(A, b)."
+            f"There is no fixed point for μ = 1, so λ rests on μ = {lowered:.2g} and may be far "
+            "off. The noise may be large, or the problem not ill-posed: try kr.solve(A, b)."
         )
     # A space of a few vectors cannot fit much of the noise, so what it can fit is signal.
     floor = max(problem.norms(0.0)[0], 1e-6 * problem.b_norm)
@@ -75,13 +159,17 @@ def _suspicion(problem: Projected, lam: float, mu: float) -> str | None:
     return None
 
 
-def _largest_convex_fixed_point(problem: Projected) -> tuple[float, float]:
-    """Return λ and μ. Going down in λ, √μ q falls below 1, and comes back at the point."""
+def _largest_convex_fixed_point(problem: Projected, mu: float = 1.0) -> tuple[float, float]:
+    """Return λ, and μ, lowered if need be.
+
+    Going down in λ, q = φ(λ)/λ falls below 1, and comes back at the point.
+    """
 
     def q(t: Array) -> Array:
         residual, size = problem.curve(t * problem.scale)
         with np.errstate(all="ignore"):
-            return (residual / problem.b_norm) / (size * (problem.scale / problem.b_norm) * t)
+            ratio = (residual / problem.b_norm) / (size * (problem.scale / problem.b_norm) * t)
+        return math.sqrt(mu) * ratio
 
     values = np.zeros(0)
     for piece in _GRID:
@@ -91,13 +179,13 @@ def _largest_convex_fixed_point(problem: Projected) -> tuple[float, float]:
         if _crossing(values):
             break
     if not math.isfinite(values.min()):  # Lx = 0 whatever λ is
-        return 0.0, 1.0
-    root_mu = 1.0 if values.min() < 1 else 0.9 / float(values.min())
-    j = _crossing(root_mu * values)
+        return 0.0, mu
+    factor = 1.0 if values.min() < 1 else 0.9 / float(values.min())
+    j = _crossing(factor * values)
     if j is None:
-        return 0.0, root_mu**2
-    t = root_in_log(lambda t: root_mu * q(np.array([t]))[0] - 1, _GRID.flat[j], _GRID.flat[j - 1])
-    return t * problem.scale, root_mu**2
+        return 0.0, mu * factor**2
+    t = root_in_log(lambda t: factor * q(np.array([t]))[0] - 1, _GRID.flat[j], _GRID.flat[j - 1])
+    return t * problem.scale, mu * factor**2
 
 
 def _is_artefact(problem: Projected, lam: float) -> bool:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from krylovreg.core.checks import check_number
+from krylovreg.core.checks import check_count, check_number
 from krylovreg.rules._stopping import Stop, StoppingRule, Trace
 from krylovreg.rules.reason import Reason
 from krylovreg.rules.rule import Heuristic
@@ -20,6 +20,9 @@ class MinimumProduct(StoppingRule, Heuristic):
     flatness : float
         Also stop where |Ψ_{k+1} − Ψ_k| < flatness·Ψ₁. Zero gives the rule as printed, which runs
         far too long where Ψ is flat.
+    relative_to : int
+        The step whose Ψ takes the place of Ψ₁ in that test, which then starts there. With 2 the
+        rule gives the paper's Table 1.
 
     References
     ----------
@@ -36,9 +39,11 @@ class MinimumProduct(StoppingRule, Heuristic):
     """
 
     flatness: float = 1e-6
+    relative_to: int = 1
 
     def __post_init__(self) -> None:
         check_number("flatness", self.flatness, high=1)
+        check_count("relative_to", self.relative_to, low=1)
 
     @property
     def lookback(self) -> int:
@@ -54,7 +59,8 @@ class MinimumProduct(StoppingRule, Heuristic):
             return (r[j] / r[1]) * (x[j] / x[1])
 
         rise = psi(k + 1) - psi(k)
-        if (k >= 2 and psi(k) <= psi(k - 1) and rise >= 0) or abs(rise) < self.flatness:
+        flat = k >= self.relative_to and abs(rise) < self.flatness * psi(self.relative_to)
+        if flat or (k >= 2 and psi(k) <= psi(k - 1) and rise >= 0):
             return Stop(k, Reason.MINIMUM_PRODUCT)
         if trace.exhausted and psi(k + 1) > 1:
             doubt = (
