@@ -11,12 +11,21 @@ from krylovreg.krylov.projected import Spectral
 from krylovreg.krylov.projection import Projection
 
 
+class BlindSpace(Exception):
+    """A's Krylov space has solved min ‖Ax − b‖ before the penalty had any say."""
+
+
 class PenalizedProjection:
     """AV_k = U_{k+1}B_k, and LV_k = Q_kR_k by a QR factorization that gains a column each step.
 
     A's Krylov space can run out while L still matters: L fills in what A cannot see. If
     `extendable`, the space then grows along the gradient of the Tikhonov functional.
+
+    If it runs out because A is well-conditioned on it, as for A = I, it has had no reason to take
+    up smooth vectors, and misleads a rule for λ. Set `watchful`, and `grow` raises `BlindSpace`.
     """
+
+    watchful = False
 
     def __init__(self, krylov: Projection, L: Operator, extendable: bool = True) -> None:
         self._krylov, self._L, self._Q = krylov, L, Basis(L.shape[0], L.dtype)
@@ -35,6 +44,8 @@ class PenalizedProjection:
         if self._next is None:
             krylov.grow()
             self._B.append(np.r_[np.zeros(self.k), krylov.alphas[-2], krylov.betas[-1]])
+            if self.watchful and _is_blind(krylov):
+                raise BlindSpace
         else:
             assert krylov.U is not None
             krylov.V.append(self._next)
@@ -75,6 +86,22 @@ class PenalizedProjection:
         g = A.rmatvec(residual) / A.spectral - penalty
         krylov.V.orthogonalize(g)
         return g if normalize(g, 8 * A.eps) else None
+
+
+def _is_blind(krylov: Projection) -> bool:
+    """Say whether a part of the whole space holds x_LS, and B_k is too tame to have smoothed it.
+
+    The normal equations leave g = α_{k+1}β_{k+1}|y_k| and rounding. Over σ_k², that estimates the
+    error of y. For an ill-posed problem σ_k falls too fast for it to reach 1e-4.
+    """
+    if krylov.k >= krylov.A.shape[1]:
+        return False
+    small, eps = krylov.small(), krylov.A.eps
+    y = small.solve(0.0)
+    normalize(y)
+    g = (krylov.alphas[-1] / small.scale) * (krylov.betas[-1] / small.scale) * abs(y[-1])
+    error = (g + eps) / 1e-4
+    return bool(error < 1 and error < (small.spectrum[0][-1] / small.scale) ** 2)
 
 
 def _next_column(Q: Basis, A: Operator, v: Array) -> Array:

@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from krylovreg.core.adapter import Operator, probe
-from krylovreg.core.checks import check_choice, check_number
+from krylovreg.core.checks import check_choice, check_flag, check_number
 from krylovreg.core.vectors import Array, norm
 from krylovreg.krylov.golub_kahan import bidiagonalize
-from krylovreg.krylov.penalized import PenalizedProjection, joint_projection
+from krylovreg.krylov.penalized import BlindSpace, PenalizedProjection, joint_projection
 from krylovreg.krylov.projected import Projected
 from krylovreg.krylov.projection import Projection
 from krylovreg.operators.penalty import Penalty
 from krylovreg.operators.standard_form import StandardForm, image_of_null_space
 from krylovreg.rules import Choice, FixedPoint, ParameterRule
-from krylovreg.solvers.result import Result
+from krylovreg.solvers.result import Result, warn
 from krylovreg.solvers.rotations import lsqr_iterates
 from krylovreg.solvers.system import Callback, Options, System, prepare
 from krylovreg.solvers.tikhonov.driver import Space, regularize
@@ -35,6 +36,7 @@ def hybrid(
     callback: Callback | None = None,
     progress: bool | None = None,
     check_adjoint: bool = True,
+    balance: bool = True,
 ) -> Result:
     """Minimize ‖Ax − b‖² + λ²‖Lx‖² over growing Krylov spaces, with λ chosen at each step.
 
@@ -49,15 +51,20 @@ def hybrid(
         A rule for λ, which also says when to stop; or λ itself, and the run goes on until x has
         converged.
     method : {"projected", "standard_form", "joint"}
-        "projected" (PROJ-L) searches A's own Krylov space. It takes the fewest steps and any L,
-        so try it first. "standard_form" (FP-LU, FP-L_D) builds L into the space. Pick it if x has
-        features that A hardly sees, such as non-zero ends; L must be a matrix or differences.
-        "joint" (JBD-FP) builds any L into the space, but runs a whole LSQR in each step.
+        "projected" (PROJ-L) searches A's own Krylov space. It takes any L, and on a blur the
+        fewest products, so try it first. "standard_form" (FP-LU, FP-L_D) builds L into the space.
+        Pick it if x has features that A hardly sees, such as non-zero ends; L must be a matrix or
+        differences. "joint" (JBD-FP) builds any L into the space. It takes few steps, but runs a
+        whole LSQR in each. If A turns out so well-conditioned that the space ends before a rule
+        can weigh L, as for A = I, the run starts again with "standard_form".
     factor : {"auto", "lu", "diagonal"}
         How "standard_form" inverts L: by a sparse LU factorization, or, for differences only, by
         a transform that makes it diagonal. "joint" can work with the diagonal form too.
     max_iter : int, optional
         2000 by default; 400 for "projected" and "joint" with L, whose steps grow dearer.
+    balance : bool
+        Let "joint" build its space with L scaled to the norm of A, so that their units do not
+        matter. False is the method as published. λ means the same either way.
 
     References
     ----------
@@ -76,18 +83,34 @@ def hybrid(
     rule = _checked_rule(parameter)
     check_choice("method", method, ("projected", "standard_form", "joint"))
     check_choice("factor", factor, ("auto", "lu", "diagonal"))
+    check_flag("balance", balance)
     system = prepare(A, b, check_adjoint, L=L)
     if L is None:
         plain = Projection(system.A, system.b, reorthogonalize)
         return regularize(system, plain, plain.lift, rule, options)
     penalty = Penalty.of(L, system.A, check_adjoint)
-    return regularize(
-        system, *_space(system, penalty, method, factor, reorthogonalize), rule, options
-    )
+    spaces = partial(_space, system, penalty, factor, reorthogonalize, balance)
+    space, lift = spaces(method)
+    if isinstance(space, PenalizedProjection):
+        space.watchful = not isinstance(rule, _Given)
+    try:
+        return regularize(system, space, lift, rule, options)
+    except BlindSpace:
+        pass
+    try:
+        space, lift = spaces("standard_form")
+    except (TypeError, ValueError):  # L cannot be inverted
+        space, lift = spaces(method)
+        warn(
+            "A is well-conditioned, so its Krylov space ends before it holds smooth vectors, and "
+            "the λ chosen there may be far too small. Pass L as operators.differences or as a "
+            "matrix with a small null space, or pass λ itself as parameter."
+        )
+    return regularize(system, space, lift, rule, options)
 
 
 def _space(
-    system: System, penalty: Penalty, method: str, factor: str, reorthogonalize: bool
+    system: System, penalty: Penalty, factor: str, reorthogonalize: bool, balance: bool, method: str
 ) -> tuple[Space, Callable[[Array], Array]]:
     """Return the space of a method with L, and the map from its y to x."""
     A, b = system.A, system.b
@@ -100,7 +123,7 @@ def _space(
         image_of_null_space(A, W)
     if method == "joint":
         # The joint space depends on ‖L‖/‖A‖, so L is brought to the size of A.
-        weight = (_norm(A) or 1.0) / (_norm(L) or 1.0)
+        weight = (_norm(A) or 1.0) / (_norm(L) or 1.0) if balance else 1.0
         return joint_projection(A, L, b, reorthogonalize, weight, _inner_least_squares)
     space = PenalizedProjection(Projection(A, b, reorthogonalize), L)
     return space, space.lift
