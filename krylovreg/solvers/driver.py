@@ -15,6 +15,7 @@ from krylovreg.core.vectors import Array, norm
 from krylovreg.rules import Stop, StoppingRule, Trace, hindsight
 from krylovreg.rules.reason import Reason
 from krylovreg.solvers.result import History, Result, warn
+from krylovreg.solvers.scales import SOLVED, doubt_scales
 from krylovreg.solvers.system import Options, System, check_range
 
 Rules = StoppingRule | Sequence[StoppingRule]
@@ -87,6 +88,9 @@ def iterate(system: System, method: Method, stop: Rules, options: Options) -> Re
     blind = rules and all(isinstance(rule, hindsight.REVIEWED) for rule in rules)
     if not doubt and blind and "decrement" in method.scalars and A is system.A:
         doubt = hindsight.review_lsqr(trace, decision.k, A.shape)
+    damps_lx = method.damp and method.lift is not np.copy
+    if rules and decision.reason in (*SOLVED, Reason.SINGULAR) and not damps_lx:
+        doubt = doubt_scales(system.A, system.b, x, method.damp, doubt)
     if doubt:
         warn(doubt)
     return Result(

@@ -12,6 +12,7 @@ from krylovreg.rules.reason import Reason
 from krylovreg.solvers.driver import default_limit, limit_warning
 from krylovreg.solvers.norm_constraint.steps import State, constrained_states
 from krylovreg.solvers.result import History, Result, warn
+from krylovreg.solvers.scales import doubt_scales
 from krylovreg.solvers.system import Callback, Options, check_range, prepare
 
 _COLUMNS = ("residual_norm", "solution_norm", "lam")
@@ -114,8 +115,8 @@ def norm_constrained(
     check_range(x, moved=steps > 0)
     if state.end is None:
         warn(limit_warning("norm_constrained", steps, "lower eta"))
-    elif state.warning:
-        warn(state.warning)
+    elif doubt := doubt_scales(system.A, system.b, x, state.lam, state.warning):
+        warn(doubt)
     return Result(
         x=x.reshape(system.x_shape),
         iterations=steps,
