@@ -8,11 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from krylovreg.core import kernels
-from krylovreg.core.checks import as_numbers, check_finite, not_finite, working_type
+from krylovreg.core.checks import as_numbers, as_scipy, check_finite, not_finite, working_type
 from krylovreg.core.dask_blocks import is_dask, row_blocks
 from krylovreg.core.kernels import Product, Sweep
 from krylovreg.core.picture import PictureOperator
 from krylovreg.core.vectors import Array, axpy, dot, norm, normalize, scale
+
+_REAL_X = (
+    "For a real x from complex data, pass the complex operator itself, with an rmatvec that keeps "
+    "the imaginary part, to solve(A, b, real=True)."
+)
 
 
 class ProductError(ValueError):
@@ -105,6 +110,7 @@ def adapt(A: Any, dtype: Any, *, name: str = "A", check_adjoint: bool = True) ->
         return Operator(*row_blocks(A, dtype, name))
     if hasattr(A, "matvec"):
         return _from_products(A, dtype, name, check_adjoint)
+    A = as_scipy(A)
     return _from_matrix(A if sparse.issparse(A) else as_numbers(name, A), dtype, name)
 
 
@@ -232,7 +238,9 @@ def _guarded(product: Product, label: str, size: int, dtype: np.dtype) -> Produc
                 f"{label} returned {result.size} values, but the shape needs {size}."
             )
         if result.dtype.kind == "c" and dtype.kind != "c":
-            raise TypeError(f"{label} returned complex values: give the operator a complex dtype.")
+            raise TypeError(
+                f"{label} returned complex values: give the operator a complex dtype. {_REAL_X}"
+            )
         result = np.array(result, dtype=dtype, order="C").reshape(size)
         finite = np.isfinite(result)
         if not finite.all():
@@ -255,8 +263,9 @@ def _dot_test(A: Operator, name: str, tolerance: float) -> None:
     A.observe(max(gain, norm(back)))
     mismatch = abs(gain * dot(u, image) - dot(back, v))
     if mismatch > tolerance * A.spectral:
+        drops_imaginary = A.dtype.kind == "c" and not back.imag.any()
         raise ValueError(
             f"{name}.rmatvec is not the adjoint of {name}.matvec: a dot test is off by "
             f"{mismatch / A.spectral:.1e} of its norm. Mend it, or pass check_adjoint=False if "
-            "the pair is unmatched on purpose."
+            "the pair is unmatched on purpose." + (f" {_REAL_X}" if drops_imaginary else "")
         )

@@ -58,8 +58,17 @@ def check_choice(name: str, value: Any, choices: Sequence[str]) -> None:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")
 
 
+def as_scipy(value: Any) -> Any:
+    """Return a matrix of the `sparse` package as SciPy's, and anything else as it is."""
+    if hasattr(value, "asformat") and hasattr(value, "fill_value"):
+        value = value.asformat("coo")
+        return value.to_scipy_sparse() if value.ndim == 2 else value.todense()
+    return value
+
+
 def as_numbers(name: str, value: Any) -> Array:
     """Return value as a plain numeric array, without a copy if it is one."""
+    value = as_scipy(value)
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         raise ValueError(
             f"{name} has {np.ma.count_masked(value)} masked entries. "

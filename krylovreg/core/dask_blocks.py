@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from krylovreg.core.checks import as_numbers, not_finite, working_type
+from krylovreg.core.checks import as_numbers, as_scipy, not_finite, working_type
 from krylovreg.core.vectors import Array, norm
 
 Product = Callable[[Array], Array]
@@ -94,11 +94,12 @@ def _owner(A: Any) -> Any:
 
 
 def _is_aligned(block: Any) -> bool:
-    return not isinstance(block, np.ndarray) or block.flags.aligned
+    return block.flags.aligned if isinstance(block, np.ndarray) else sparse.issparse(block)
 
 
 def _aligned(block: Any) -> Any:
     """Return a block that BLAS takes. One that came over the network may start at an odd byte."""
+    block = as_scipy(block)
     return block if sparse.issparse(block) else np.require(block, requirements="A")
 
 

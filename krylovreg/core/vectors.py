@@ -2,6 +2,7 @@
 
 Long vectors go to BLAS in pieces too short for it to start threads. SciPy's BLAS threads would
 fight those of NumPy, which A's products use, and the sums would depend on the number of cores.
+The pieces are slices, since BLAS's offsets end at 2³¹.
 """
 
 import math
@@ -26,7 +27,7 @@ def axpy(a: complex, x: Array, y: Array) -> None:
         kernel(x, y, n, a)
         return
     for i in range(0, n, _PIECE):
-        kernel(x, y, min(_PIECE, n - i), a, i, 1, i, 1)
+        kernel(x[i : i + _PIECE], y[i : i + _PIECE], min(_PIECE, n - i), a)
 
 
 def scale(a: complex, x: Array) -> None:
@@ -42,7 +43,7 @@ def dot(x: Array, y: Array) -> Any:
     kernel, n = _DOT[y.dtype.char], y.size
     if n <= _PIECE:
         return kernel(x, y) if n else 0.0
-    return sum(kernel(x, y, min(_PIECE, n - i), i, 1, i, 1) for i in range(0, n, _PIECE))
+    return sum(kernel(x[i : i + _PIECE], y[i : i + _PIECE]) for i in range(0, n, _PIECE))
 
 
 def norm(x: Array) -> float:

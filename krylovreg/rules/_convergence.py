@@ -47,7 +47,7 @@ class PaigeSaunders(Tolerances):
     alpha, beta : float, optional
         The relative errors of A and b: 1e-8 in double precision and 1e-5 in single by default.
     condition_limit : float, optional
-        By default criterion 3 is not used.
+        By default, or if it is 0 as in SciPy, criterion 3 is not used.
 
     References
     ----------
@@ -58,7 +58,7 @@ class PaigeSaunders(Tolerances):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.condition_limit not in (None, math.inf):
+        if self.condition_limit not in (None, 0, math.inf):
             check_number("condition_limit", self.condition_limit, low=1)
 
     def __call__(self, trace: Trace) -> Stop | None:
@@ -68,6 +68,6 @@ class PaigeSaunders(Tolerances):
             return Stop(trace.k, Reason.SMALL_RESIDUAL)
         if trace.gradient_ratio[-1] <= change:
             return Stop(trace.k, Reason.SMALL_GRADIENT)
-        if self.condition_limit is not None and trace.condition[-1] >= self.condition_limit:
+        if self.condition_limit and trace.condition[-1] >= self.condition_limit:
             return Stop(trace.k, Reason.CONDITION_LIMIT)
         return None

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import TYPES, random
 
+from krylovreg.core import vectors
 from krylovreg.core.vectors import axpy, dot, norm, normalize
 
 
@@ -25,3 +26,8 @@ def test_a_power_of_two_changes_no_digit_of_a_norm_or_a_unit_vector(dtype, sign)
     assert norm(scaled) == factor * norm(x)
     normalize(x), normalize(scaled)
     np.testing.assert_array_equal(scaled, x)
+
+
+def test_blas_is_given_no_offset_which_would_overflow_in_a_huge_matrix(monkeypatch):
+    monkeypatch.setitem(vectors._DOT, "d", lambda x, y: x @ y)
+    assert vectors.norm(np.ones(40_000)) == 200
