@@ -1,8 +1,16 @@
 """Make plain ``pytest --nbval --nbval-current-env notebooks`` the book's regression test."""
 
+import os
 from functools import partial
 
 import pytest
+
+
+def pytest_configure(config):
+    """Workers of pytest-xdist have a core each, so each gets one BLAS thread unless told more."""
+    if config.getoption("numprocesses", None):
+        for library in ("OPENBLAS", "MKL", "OMP"):
+            os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
 
 def pytest_collection_modifyitems(items):
@@ -11,6 +19,8 @@ def pytest_collection_modifyitems(items):
             tags = item.cell.metadata.get("tags", [])
             item.compare_outputs = partial(_compare_outputs, item, tags)
             _skip_without_data(item, tags)
+    # The largest notebooks take longest. Started first, they leave no core waiting at the end.
+    items.sort(key=lambda item: -item.path.stat().st_size if hasattr(item, "cell") else 0)
 
 
 def _compare_outputs(item, tags, fresh, stored):

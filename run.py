@@ -18,10 +18,12 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+# The cells of a notebook share a kernel, so a file stays with one worker.
+ON_ALL_CORES = ["--numprocesses=logical", "--dist=loadfile", "--no-loadscope-reorder"]
 # The modules that each task runs in turn. The first gets the further arguments.
 TASKS = {
     "book": [["krylovreg", "book"]],
-    "test": [["pytest", "--nbval", "--nbval-current-env"]],
+    "test": [["pytest", "--nbval", "--nbval-current-env", *ON_ALL_CORES]],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]],
     "reproduce": [["krylovreg", "reproduce"]],
 }

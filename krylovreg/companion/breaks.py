@@ -111,12 +111,8 @@ def run(fault: Break) -> Outcome:
         for now, then in zip(fresh.cells, stored.cells, strict=True)
         if now.cell_type == "code" and not notebooks.notes(now, "missing")
     )
-    before, after = _verdicts(stored), _verdicts(fresh)
+    before, after = scorecard.verdicts(stored), scorecard.verdicts(fresh)
     return Outcome(tuple(item for item in after if after[item] != before.get(item)), cells)
-
-
-def _verdicts(notebook: NotebookNode) -> dict[str, str]:
-    return {item: entry.verdict for item, entry in scorecard.entries(notebook).items()}
 
 
 def main(arguments: list[str]) -> int:
@@ -137,14 +133,17 @@ def main(arguments: list[str]) -> int:
     if not faults:
         parser.error(f"No break in {FOLDER} has {options.match!r} in its name.")
     noticed, failures = set(), 0
-    for fault, outcome, _ in workers.each(run, faults):
-        noticed |= {(fault.chapter, item) for item in outcome.items}
-        failures += not outcome.cells
-        test = f"fails in {outcome.cells} cells" if outcome.cells else "DOES NOT NOTICE"
-        seen = f"verdicts changed: {', '.join(outcome.items) or 'none'}\n  regression test: {test}"
-        print(f"{fault.chapter}: {fault.name}\n  {outcome.error or seen}", flush=True)
+    with workers.running(run, faults) as finished:
+        for fault, outcome, _ in finished:
+            noticed |= {(fault.chapter, item) for item in outcome.items}
+            failures += not outcome.cells
+            test = f"fails in {outcome.cells} cells" if outcome.cells else "DOES NOT NOTICE"
+            seen = (
+                f"verdicts changed: {', '.join(outcome.items) or 'none'}\n  regression test: {test}"
+            )
+            print(f"{fault.chapter}: {fault.name}\n  {outcome.error or seen}", flush=True)
     for name in () if options.match else chapters:
-        tested = _verdicts(notebooks.read(sources.notebook(name)))
+        tested = scorecard.verdicts(notebooks.read(sources.notebook(name)))
         blind = [item for item in tested if tested[item] != SHOWN and (name, item) not in noticed]
         failures += len(blind)
         print(f"{name}: items that no break changed: {', '.join(blind) or 'none'}")

@@ -4,12 +4,16 @@ import re
 import shutil
 import sys
 import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from krylovreg.companion import notebooks, scorecard, sources
+from krylovreg.companion import notebooks, scorecard, sources, workers
 
 # Marks the folders that a build made, which are the only ones that a build may replace.
 _MARK = ".krylovreg-build"
+_LOG = "build.log"
 
 
 class PagesError(Exception):
@@ -33,17 +37,23 @@ def build(folder: Path, *, execute: bool = True) -> Path:
                 f"{target} exists, and no build of this book made it. Choose another folder."
             )
     _copy_sources(source)
-    _execute_pages(source)
-    chapters = {}
-    for path in sorted((source / "notebooks").glob("*.ipynb")):
-        chapters[path.stem] = committed = notebooks.read(path)
-        if execute:
-            chapters[path.stem] = executed = notebooks.execute(committed, path.stem)
-            notebooks.keep_stored_outputs(executed, committed)
-            notebooks.write(executed, path, overwrite=True)
-    with (source / "book" / "scorecard.md").open("a", encoding="utf-8") as page:
-        page.write("\n" + scorecard.markdown(chapters))
-    _render(source, html)
+    with _reporting(source / _LOG) as report:
+        start = time.perf_counter()
+        pages = [page for page in sorted((source / "book").glob("*.md")) if _has_kernel(page)]
+        chapters = sorted((source / "notebooks").glob("*.ipynb"))
+        # The largest notebooks take longest, so they start first.
+        jobs = sorted(chapters * execute + pages, key=lambda path: -path.stat().st_size)
+        report(f"Running {len(jobs)} notebooks, {workers.cores()} at a time. Log: {source / _LOG}")
+        with workers.running(_execute, jobs) as finished:
+            for count, (path, _, seconds) in enumerate(finished, 1):
+                report(f"[{count}/{len(jobs)}] {path.stem}: {seconds:.0f} s")
+        _replace_pages(source, pages)
+        card = source / "book" / "scorecard.md"
+        executed = {path.stem: notebooks.read(path) for path in chapters}
+        card.write_text(scorecard.page(card.read_text(encoding="utf-8"), executed), "utf-8")
+        report("Writing the pages.")
+        _render(source, html)
+        report(f"The build took {time.perf_counter() - start:.0f} s.")
     return html / "index.html"
 
 
@@ -62,13 +72,36 @@ def _copy_sources(source: Path) -> None:
         shutil.copytree(sources.root() / name, source / name, ignore=shutil.ignore_patterns(".*"))
 
 
-def _execute_pages(source: Path) -> None:
-    """Replace each MyST page that has a kernel by an executed notebook, and mend links to it."""
-    for page in sorted((source / "book").glob("*.md")):
-        if not re.match(r"---\n(.+\n)*?kernelspec:", page.read_text(encoding="utf-8")):
-            continue
-        executed = notebooks.execute(notebooks.read(page), page.stem)
-        notebooks.write(executed, page.with_suffix(".ipynb"))
+@contextmanager
+def _reporting(log: Path) -> Iterator[Callable[[str], None]]:
+    """Give a function that writes a line to standard error and to the log. A failure is logged."""
+    with log.open("w", encoding="utf-8") as file:
+
+        def report(line: str) -> None:
+            for stream in (sys.stderr, file):
+                print(line, file=stream, flush=True)
+
+        try:
+            yield report
+        except (notebooks.CellError, PagesError) as error:
+            print(getattr(error, "traceback", ""), error, sep="\n", file=file)
+            raise
+
+
+def _has_kernel(page: Path) -> bool:
+    return bool(re.match(r"---\n(.+\n)*?kernelspec:", page.read_text(encoding="utf-8")))
+
+
+def _execute(path: Path) -> None:
+    committed = notebooks.read(path)
+    executed = notebooks.execute(committed, path.stem, progress=False)
+    notebooks.keep_stored_outputs(executed, committed)
+    notebooks.write(executed, path.with_suffix(".ipynb"), overwrite=True)
+
+
+def _replace_pages(source: Path, pages: list[Path]) -> None:
+    """Let each MyST page give way to its executed notebook, and mend the links to it."""
+    for page in pages:
         page.unlink()
         link = re.compile(rf"(?<=[(/]){re.escape(page.name)}(?=[)#])")
         for other in [*source.glob("*/*.md"), *source.glob("*/*.ipynb")]:
@@ -79,7 +112,6 @@ def _execute_pages(source: Path) -> None:
 def _render(source: Path, html: Path) -> None:
     from jupyter_book.sphinx import build_sphinx
 
-    print("Writing the pages.", file=sys.stderr)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=html.parent) as scratch:
         draft = Path(scratch, "html")
         outcome = build_sphinx(

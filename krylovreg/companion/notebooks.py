@@ -5,7 +5,9 @@ import logging
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from subprocess import Popen
 from typing import Any
+from weakref import WeakSet
 
 import jupytext
 import nbformat
@@ -19,6 +21,7 @@ from nbformat import NotebookNode
 from krylovreg.files import atomic
 
 KERNELSPEC = {"display_name": "Python 3", "language": "python", "name": "python3"}
+_KERNELS: WeakSet[Popen] = WeakSet()
 _FOLDS = {"solution": "the solution", "parameters": "the parameters"}
 _MACHINE_PATH = re.compile(r"(?<![\w./~])/(home|Users|root|tmp|var|usr|opt|work)/|\b[A-Z]:\\Users")
 
@@ -38,6 +41,16 @@ class _ThisInterpreter(AsyncKernelManager):
     @property
     def kernel_spec(self) -> KernelSpec:
         return KernelSpec(**get_kernel_dict(extra_arguments=["--log-level=ERROR"]))
+
+    async def start_kernel(self, **options: Any) -> None:
+        await super().start_kernel(**options)
+        _KERNELS.add(self.provisioner.process)
+
+
+def kill_kernels() -> None:
+    """End the kernels that this process started. Each `execute` then raises `CellError`."""
+    for process in list(_KERNELS):
+        process.kill()
 
 
 def read(path: Path) -> NotebookNode:
@@ -68,7 +81,8 @@ def execute(
 ) -> NotebookNode:
     """Return a copy run by papermill in this interpreter, without times or run metadata.
 
-    ``name`` labels the progress bar and the `CellError` that a failed cell raises.
+    ``name`` labels the progress bar and the `CellError` that a failed cell raises. The outputs
+    still hold what the regression test needs of a new run.
     """
     notebook = copy.deepcopy(notebook)
     notebook.metadata.kernelspec = KERNELSPEC
@@ -78,10 +92,7 @@ def execute(
             notebook,
             None,
             parameters=dict(parameters or {}),
-            progress_bar={
-                "desc": name,
-                "disable": None if progress else True,
-            },  # None: on a terminal
+            progress_bar=progress and {"desc": name, "disable": None},  # None: unless on a terminal
             kernel_manager_class=_ThisInterpreter,
             # After Ctrl-C a busy kernel would not answer a polite request.
             shutdown_kernel="immediate",

@@ -1,10 +1,13 @@
 """The scorecard: every figure and table of the papers, with the verdict that its run gave.
 
 ``python -m krylovreg.companion.scorecard NOTEBOOK...`` stores the verdicts of reruns that were made
-with ``profile=paper``, which take too long for every build.
+with ``profile=paper``, which take too long for every build. Do that last: the scorecard drops them
+once the chapter's code, its helpers, its published numbers or its default verdicts change.
 """
 
+import hashlib
 import json
+import re
 import sys
 import tomllib
 from collections import Counter
@@ -19,12 +22,13 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from myst_parser.mdit_to_docutils.base import compute_unique_slug
 from nbformat import NotebookNode
 
-from krylovreg.companion import notebooks
-from krylovreg.companion.verdicts import CORRECTED, DIFFERS, OTHER_DATA, REPRODUCED, SHOWN
+from krylovreg.companion import notebooks, sources
+from krylovreg.companion.verdicts import CORRECTED, DIFFERS, OTHER_DATA, REPRODUCED, SHOWN, STYLES
 
-# From best to worst.
+# An item that is judged in parts gets the one that comes last here.
 VERDICTS = (SHOWN, REPRODUCED, CORRECTED, OTHER_DATA, DIFFERS, "not run")
-_PAPER_PROFILE = Path(__file__).parent / "published" / "paper_profile.json"
+_HERE = Path(__file__).parent
+_PAPER_PROFILE = _HERE / "published" / "paper_profile"
 
 
 @dataclass(frozen=True)
@@ -39,7 +43,7 @@ class Entry:
 
 def papers() -> dict[str, Any]:
     """Return the title, citation key and items of each paper, by the name of its chapter."""
-    path = Path(__file__).parent / "published" / "items.toml"
+    path = _HERE / "published" / "items.toml"
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
 
@@ -64,60 +68,104 @@ def entries(notebook: NotebookNode) -> dict[str, Entry]:
     return found
 
 
-def markdown(chapters: Mapping[str, NotebookNode]) -> str:
-    """Return the totals and one table for each paper, from the executed chapters."""
+def verdicts(notebook: NotebookNode) -> dict[str, str]:
+    """Return the verdict on each item that an executed notebook judges."""
+    return {item: entry.verdict for item, entry in entries(notebook).items()}
+
+
+def page(text: str, chapters: Mapping[str, NotebookNode]) -> str:
+    """Fill in the page from the executed chapters: each ``<verdict>``, and the tables."""
     totals: Counter[str] = Counter()
-    lines, changes = [], []
-    recorded = json.loads(_PAPER_PROFILE.read_text(encoding="utf-8"))
+    lines = []
     for chapter, paper in papers().items():
         found = entries(chapters[chapter]) if chapter in chapters else {}
         totals.update(found.get(item, Entry()).verdict for item in paper["items"])
-        lines += ["", f"## {paper['title']}", "", f"From {{cite:t}}`{paper['citation']}`.", ""]
+        lines += ["", f"(scorecard-{chapter})=", f"## {paper['title']}", ""]
+        lines += [f"From {{cite:t}}`{paper['citation']}`.", ""]
         lines += ["| Item | What it shows | Verdict |", "|---|---|---|"]
         # A chapter may also judge claims that are neither figures nor tables.
         for item in {**paper["items"], **found}:
             shows = paper["items"].get(item, "A claim in the text; not counted above")
             lines.append(_row(chapter, item, shows, found.get(item, Entry())))
-        changes += [
-            f"- {paper['title']}, {item}: from *{found[item].verdict}* to *{verdict}*."
-            for item, verdict in recorded.get(chapter, {}).items()
-            if item in found and verdict != found[item].verdict
-        ]
+    for verdict in STYLES:
+        text = text.replace(f"<{verdict}>", f"{_badge(verdict)} | {totals[verdict]}")
     lines += ["", "## With all of the papers' noise draws", ""]
+    lines += ["A run with `profile=paper` uses at least as many draws as the paper does.", ""]
     lines += [
-        f"A stored run of {len(recorded)} chapters with `profile=paper`, which uses at least as "
-        f"many draws as the papers, changes {'these verdicts:' if changes else 'no verdict.'}",
-        "",
-        *changes,
+        f"- {paper['title']}: {_with_all_draws(chapter, chapters[chapter])}."
+        for chapter, paper in papers().items()
+        if chapter in chapters
     ]
-    summary = ["| Verdict | Figures and tables |", "|---|--:|"]
-    summary += [f"| {verdict} | {totals[verdict]} |" for verdict in VERDICTS]
-    return "\n".join([*summary, *lines, ""])
+    return "\n".join([text, *lines, ""])
+
+
+def _badge(verdict: str) -> str:
+    return f'<span class="verdict-name {STYLES.get(verdict, "shown")}">{verdict}</span>'
 
 
 def _row(chapter: str, item: str, shows: str, entry: Entry) -> str:
-    label, verdict = item.replace(" ", "&nbsp;"), entry.verdict
+    label, verdict = re.sub(r" (?=[(\d])", "&nbsp;", item), _badge(entry.verdict)
     if entry.anchor is not None:
         label = f"[{label}](../notebooks/{chapter}.ipynb#{entry.anchor})"
-        verdict = f"**{verdict}**"
     if entry.kept:
         verdict += " (kept, not rerun here)"
     if entry.note:
-        verdict += ": " + " ".join(entry.note.split()).replace("|", r"\|")
+        verdict += " " + " ".join(entry.note.split()).replace("|", r"\|")
     return f"| {label} | {shows} | {verdict} |"
+
+
+def _with_all_draws(chapter: str, notebook: NotebookNode) -> str:
+    path, now = _PAPER_PROFILE / f"{chapter}.json", verdicts(notebook)
+    stored = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+    if stored.get("made from") != _fingerprint(chapter, notebook):
+        return "no such run is stored for the chapter as it is now"
+    changes = [
+        f"{item} becomes {_badge(verdict)}"
+        for item, verdict in stored["verdicts"].items()
+        if verdict != now.get(item)
+    ]
+    return "in a stored run, " + ("; ".join(changes) or "no verdict changes")
+
+
+def _code(notebook: NotebookNode) -> list[str]:
+    cells = (cell for cell in notebook.cells if cell.cell_type == "code")
+    return [c.source for c in cells if "injected-parameters" not in c.metadata.get("tags", [])]
+
+
+def _fingerprint(chapter: str, notebook: NotebookNode) -> str:
+    """Hash what a chapter's verdicts come from. A change in the solvers shows in its verdicts."""
+    found = [*_HERE.glob(f"chapters/{chapter}*.py"), *_HERE.glob(f"chapters/{chapter}/*.py")]
+    files = sorted([*found, *_HERE.glob(f"published/{chapter}.json")], key=Path.as_posix)
+    texts = [path.read_text(encoding="utf-8") for path in files]
+    everything = json.dumps([_code(notebook), texts, verdicts(notebook)])
+    return hashlib.sha256(everything.encode()).hexdigest()[:16]
 
 
 def record(reruns: list[Path]) -> None:
     """Store the verdicts of reruns, whose file names start with the name of their chapter."""
-    recorded = json.loads(_PAPER_PROFILE.read_text(encoding="utf-8"))
     for path in reruns:
-        notebook = notebooks.read(path)
+        rerun = notebooks.read(path)
         chapter = next((name for name in papers() if path.name.startswith(name)), None)
-        if chapter is None or not any('profile = "paper"' in c.source for c in notebook.cells):
-            raise ValueError(f"{path} is not a rerun of a paper's chapter with profile=paper.")
-        recorded[chapter] = {item: entry.verdict for item, entry in entries(notebook).items()}
-    _PAPER_PROFILE.write_text(json.dumps(recorded, indent=2) + "\n", encoding="utf-8")
+        given = [
+            c.source for c in rerun.cells if "injected-parameters" in c.metadata.get("tags", [])
+        ]
+        if chapter is None or re.findall(r"(?m)^\w+ = .*", "".join(given)) != ['profile = "paper"']:
+            raise ValueError(
+                f"{path} is not a rerun of a paper's chapter with profile=paper alone."
+            )
+        committed = notebooks.read(sources.notebook(chapter))
+        if _code(rerun) != _code(committed):
+            raise ValueError(f"{path} was made from other code than {chapter} has. Rerun it.")
+        if missing := notebooks.missing_data(rerun):
+            raise ValueError(f"{path} lacks some verdicts. {notebooks.advice(missing[0])}")
+        stored = {"made from": _fingerprint(chapter, committed), "verdicts": verdicts(rerun)}
+        _PAPER_PROFILE.mkdir(exist_ok=True)
+        text = json.dumps(stored, indent=2, ensure_ascii=False) + "\n"
+        (_PAPER_PROFILE / f"{chapter}.json").write_text(text, encoding="utf-8")
 
 
 if __name__ == "__main__":
-    record([Path(name) for name in sys.argv[1:]])
+    try:
+        record([Path(name) for name in sys.argv[1:]])
+    except (OSError, ValueError) as error:
+        sys.exit(str(error))

@@ -122,7 +122,7 @@ def in_band(
         "in the 1–99% band" if cut else f"in the range of {n} draw{'s' * (n > 1)}",
         2 * rank / (n + 1),
         varies,
-        "–".join(dict.fromkeys(number(end, max(digits, 3)) for end in (low, high))),
+        "–".join(number(end, max(digits, 3)) for end in (low, high)),
         essential,
         cause,
         borderline,

@@ -47,6 +47,7 @@ def test_the_book_shows_this_run_and_keeps_stored_outputs_where_data_are_missing
     assert main(["book", "-o", str(out)]) == 0
 
     assert chapter.read_bytes() == before
+    assert "] craig_ratio: " in (out / "source" / "build.log").read_text(encoding="utf-8")
     assert "2468" in page(out, "book/index").text
     body = page(out, "notebooks/craig_ratio")
     assert body.select_one(".cell_output td strong").text == "7"
@@ -55,10 +56,11 @@ def test_the_book_shows_this_run_and_keeps_stored_outputs_where_data_are_missing
     assert "Not rerun here" in body.text
     assert "KRYLOVREG_DATA" in body.text
     assert "Stored result" in body.text
-    rows = [row.select("td") for row in page(out, "book/scorecard").select("section section tr")]
+    tables = page(out, "book/scorecard").select("table")[2:]
+    rows = [row.select("td") for table in tables for row in table.select("tr")]
     verdicts = [row[2].text for row in rows if row]
     assert verdicts.count("not run") == 41
-    assert verdicts[1] == "differs (kept, not rerun here): a|b"
+    assert verdicts[1] == "differs (kept, not rerun here) a|b"
     assert verdicts[6] == "reproduced"
     anchors = [row[0].a["href"].split("#")[1] for row in rows if row and row[0].a]
     assert [body.find(id=anchor).h2.text[:7] for anchor in anchors] == ["Real ma", "Table 1"]
