@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from krylovreg.cli import extras
+from krylovreg.core import extras
 
 EXAMPLES = """examples:
   krylovreg book                        run everything, write _build/html
@@ -30,7 +30,7 @@ def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    extras.require("book")
+    extras.require_book()
     from krylovreg.companion import build, notebooks
 
     try:

@@ -6,11 +6,10 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from krylovreg.cli import extras
+from krylovreg.core import extras
 
 EXAMPLES = """examples:
   krylovreg reproduce --list
@@ -73,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError("--update runs the defaults, so it takes no -p.")
     output = committed if arguments.update else _output(arguments, chapter, committed.parent)
 
-    extras.require("book")
+    extras.require_book()
     from krylovreg.companion import notebooks
 
     before = committed.read_bytes()
@@ -109,11 +108,7 @@ def _sweeps_on(address: str | None) -> Iterator[None]:
         return
     if not address.strip():
         raise ValueError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
-    if find_spec("distributed") is None:
-        raise ModuleNotFoundError(
-            "--scheduler needs the 'dask' extra. "
-            'Install it with: python -m pip install "krylovreg[dask]"'
-        )
+    extras.require("dask", "--scheduler", "distributed")
     from krylovreg.companion.sweeps import SCHEDULER_VARIABLE, connect
 
     with connect(address) as client:

@@ -102,7 +102,8 @@ def _outputs(arguments: argparse.Namespace) -> list[Path]:
 
 def _check(arguments: argparse.Namespace) -> None:
     """Refuse bad flags now instead of after a long run."""
-    from krylovreg.files import atomic, optional, reading, vectors
+    from krylovreg.core import extras
+    from krylovreg.files import atomic, reading, vectors
 
     if arguments.noise_norm is not None and not 0 <= arguments.noise_norm < math.inf:
         raise ValueError(f"--noise-norm must be finite and at least 0, not {arguments.noise_norm}.")
@@ -121,7 +122,7 @@ def _check(arguments: argparse.Namespace) -> None:
             raise ValueError(f"{path} is one of the inputs. Choose another name for the output.")
         atomic.check(path, overwrite=arguments.force)
     if arguments.plot is not None:
-        optional.require("matplotlib", "--plot")
+        extras.require("cli", "--plot", "matplotlib")
 
 
 def _solve(arguments: argparse.Namespace) -> "Result":

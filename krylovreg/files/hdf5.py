@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from krylovreg.core import extras
 from krylovreg.core.vectors import Array
-from krylovreg.files import contents, limits, npy, optional
+from krylovreg.files import contents, limits, npy
 from krylovreg.files.contents import Matrix, Variable
 
 _MARK = b"\x89HDF\r\n\x1a\n"
@@ -34,7 +35,7 @@ def recognizes(data: bytes) -> bool:
 
 def read(data: bytes, name: str | None) -> Matrix:
     """Return the named variable, or the only one."""
-    optional.require("h5py", "A .mat file of version 7.3")
+    extras.require("cli", "An HDF5 or version 7.3 .mat file", "h5py")
     # -P keeps the user's scripts in the current folder from being imported.
     command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2])]
     command += [] if name is None else [name]

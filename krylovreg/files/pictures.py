@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from krylovreg.core import extras
 from krylovreg.core.vectors import Array
-from krylovreg.files import optional
 
 MAX_PIXELS, MAX_SIDE = 50_000_000, 30_000
 SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
@@ -59,8 +59,7 @@ def recognizes(path: Path) -> bool:
 
 def read(path: Path) -> Picture:
     """Read a PNG, JPEG or TIFF file, or raise ValueError or OSError with the file and the cause."""
-    for module in ("PIL", "imagecodecs", "tifffile"):
-        optional.require(module, "A picture")
+    extras.require("cli", "A picture", "PIL", "imagecodecs", "tifffile")
     try:
         data = path.read_bytes()
     except OSError as error:

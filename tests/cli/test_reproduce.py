@@ -12,8 +12,9 @@ pytest.importorskip("papermill")
 import psutil
 import tiny_book
 
-from krylovreg.cli import extras, main
+from krylovreg.cli import main
 from krylovreg.companion import notebooks
+from krylovreg.core import extras
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import krylovreg as kr
 from krylovreg import files
 from krylovreg.cli import main
-from krylovreg.files import optional
+from krylovreg.core import extras
 
 rng = np.random.default_rng(0)
 A, X = rng.standard_normal((8, 3)), rng.standard_normal(3)
@@ -103,7 +103,7 @@ def test_warnings_take_one_line_and_name_flags(capsys, monkeypatch):
 )
 def test_bad_input_gets_one_line_before_any_solving(capsys, monkeypatch, b, flags, cause):
     monkeypatch.setattr(kr, "solve", None)
-    monkeypatch.setattr(optional, "find_spec", lambda name: None)
+    monkeypatch.setattr(extras, "find_spec", lambda name: None)
     assert solve(*flags, b=b) == 2
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)

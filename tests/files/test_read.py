@@ -16,7 +16,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 
 from krylovreg import files
-from krylovreg.files import hdf5, limits, optional, reading
+from krylovreg.core import extras
+from krylovreg.files import hdf5, limits, reading
 
 A = np.array([[1.5, 0, -2], [0, 0, 3], [4, 0.25, 0], [0, 0, 7]])
 C = A + 1j * A[::-1]
@@ -150,7 +151,7 @@ def test_version_73_is_transposed_and_may_be_sparse_complex_or_logical(read):
 
 
 def test_version_73_names_the_missing_package(read, monkeypatch):
-    monkeypatch.setattr(optional, "find_spec", lambda name: None)
+    monkeypatch.setattr(extras, "find_spec", lambda name: None)
     with pytest.raises(ModuleNotFoundError, match=r"h5py.*krylovreg\[cli\]"):
         read(version_73(as_matlab_would))
 
