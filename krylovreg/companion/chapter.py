@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -11,7 +12,10 @@ from typing import Any
 
 import matplotlib
 from IPython.display import display
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
+from PIL import Image
 
 from krylovreg.companion import evidence, parameters, plots, plotted, sweeps, tables, tolerances
 from krylovreg.companion.tolerances import Tolerance
@@ -59,13 +63,23 @@ def figure(
 
 def show(drawing: Figure, alt: str, varies: bool | Tolerance = True) -> None:
     """Show a figure, with `alt` as its alt text and its caption."""
-    png = io.BytesIO()
-    drawing.savefig(png, format="png", dpi=plots.STYLE["savefig.dpi"], metadata={"Software": None})
+    png = _png(drawing)
     series = plotted.series(drawing, tolerances.chosen(varies))
-    note, text = {"series": series, "plotted": plotted.digest(series)}, tolerances.plain(alt)
+    note = {"series": series, "plotted": plotted.digest(series)}
+    text = re.sub(r"\*\*|[`$]", "", tolerances.plain(alt))
     metadata = {"image/png": {"alt": text}, "alt": text, "krylovreg": note}
-    display({"image/png": png.getvalue(), "text/plain": text}, metadata=metadata, raw=True)
+    display({"image/png": png, "text/plain": text}, metadata=metadata, raw=True)
     _markdown(f'<div class="figure-caption-text">\n\n{alt}\n\n</div>')
+
+
+def _png(drawing: Figure) -> bytes:
+    """Curves lose nothing visible in 256 colours, and take a third of the room. Pictures might."""
+    full, small = io.BytesIO(), io.BytesIO()
+    drawing.savefig(full, format="png", dpi=plots.STYLE["savefig.dpi"], metadata={"Software": None})
+    if drawing.findobj(lambda artist: isinstance(artist, AxesImage | QuadMesh)):
+        return full.getvalue()
+    Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "png")
+    return small.getvalue()
 
 
 class Chapter:

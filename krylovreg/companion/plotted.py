@@ -23,21 +23,24 @@ from krylovreg.companion.tolerances import Tolerance
 _STORED_POINTS = 12
 _SHIFT = 0.05
 _UNSEEN = 0.02
-_LOOSENED: WeakKeyDictionary[Artist, Tolerance] = WeakKeyDictionary()
+_LOOSENED: WeakKeyDictionary[Artist, tuple[int, Tolerance]] = WeakKeyDictionary()
 
-#: A name, the values as text, and the factor, absolute tolerance and shift that hold them.
-Series = tuple[str, str, float, float, float]
+#: The fields of a `Tolerance`.
+Limits = tuple[float, float, float]
+#: A name, the values as text, and a place: one tolerance holds before it, and another from it on.
+Series = tuple[str, str, int, Limits, Limits]
 
 
-def loosen(axes: Axes, tolerance: Tolerance, label: str = "") -> None:
+def loosen(axes: Axes, tolerance: Tolerance, label: str = "", after: int = 0) -> None:
     """Give one panel its own tolerance, or only the curves in it whose label starts with `label`.
 
-    Call it inside ``with chapter.figure(...)``, after drawing.
+    Call it inside ``with chapter.figure(...)``, after drawing. The first `after` points of each
+    curve keep the figure's tolerance, which suits a run that rounding takes over only later.
     """
     found = [a for a in axes.get_children() if str(a.get_label()).startswith(label)]
     if not found:
         raise ValueError(f"No curve in this panel has a label that starts with {label!r}.")
-    _LOOSENED.update(dict.fromkeys(found if label else [axes], tolerance))
+    _LOOSENED.update(dict.fromkeys(found if label else [axes], (after, tolerance)))
 
 
 def series(drawing: Figure, tolerance: Tolerance) -> list[Series]:
@@ -46,10 +49,10 @@ def series(drawing: Figure, tolerance: Tolerance) -> list[Series]:
     panels: list[Any] = [inner for axes in drawing.axes for inner in (axes, *axes.child_axes)]
     for panel, axes in enumerate((a for a in panels if a.get_label() != "<colorbar>"), 1):
         for number, (artist, data) in enumerate(_drawn(axes), 1):
-            held = _LOOSENED.get(artist, _LOOSENED.get(axes, tolerance))
+            after, loose = _LOOSENED.get(artist, _LOOSENED.get(axes, (0, tolerance)))
             for name, values in data.items():
-                limits = _limits(axes, name, np.asarray(values, dtype=float), held)
-                found.append((f"{panel}.{number} {name}", _text(values), *limits))
+                early, late = (_limits(axes, name, values, held) for held in (tolerance, loose))
+                found.append((f"{panel}.{number} {name}", _text(values), after, early, late))
     return found
 
 
@@ -83,9 +86,9 @@ def _averages(pixels: Any) -> dict[str, Any]:
     return {"blocks": [b.mean() for b in blocks if b.size], "jumps": [jumps / grey.size**0.5]}
 
 
-def _limits(axes: Axes, name: str, values: Any, held: Tolerance) -> tuple[float, float, float]:
+def _limits(axes: Axes, name: str, values: Any, held: Tolerance) -> Limits:
     factor, absolute, steps = astuple(held)
-    finite = values[np.isfinite(values)]
+    finite = np.asarray(values)[np.isfinite(values)]
     if {"x": axes.get_xscale(), "y": axes.get_yscale()}.get(name) != "log":
         absolute = max(absolute, _UNSEEN * np.max(np.abs(finite), initial=0))
     if name == "x" and np.all(finite == np.round(finite)):
@@ -116,14 +119,16 @@ def differences(drawn: list[Series], stored: dict[str, str]) -> Iterator[str]:
     if odd := sorted(set(stored) ^ {name for name, *_ in drawn}):
         yield f"only one of the two figures has the series {', '.join(odd)} (panel.curve)"
         return
-    for name, text, factor, absolute, steps in drawn:
+    for name, text, after, early, late in drawn:
         length, points = stored[name].split(":")
-        values, tolerance = np.array(text.split(), dtype=float), Tolerance(factor, absolute)
+        values = np.array(text.split(), dtype=float)
         if bool(len(values)) != bool(int(length)):
             yield f"panel.curve {name} has {len(values)} points, and had {length}"
             continue
         for place, then in zip(_places(int(length)), map(float, points.split()), strict=True):
             at = round(place * (len(values) - 1) / max(int(length) - 1, 1))
+            tolerance = Tolerance(*(early if place < after else late))
+            steps = tolerance.steps
             # Two points are the ends of a bar or a line, not neighbours on a curve.
             shift = min(int(max(steps, _SHIFT * at)), at // 2) if steps and len(values) > 2 else 0
             if not _reaches(values[at - shift : at + shift + 1], then, tolerance):

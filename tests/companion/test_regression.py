@@ -108,7 +108,7 @@ DRAWINGS = {
 
 @pytest.mark.parametrize("kind", DRAWINGS)
 def test_plotted_data_may_move_by_3_percent_but_not_by_20(differs, monkeypatch, kind):
-    monkeypatch.setattr(chapter.Figure, "savefig", lambda *args, **options: None)
+    monkeypatch.setattr(chapter, "_png", lambda drawing: b"")
 
     def draw(page, factor):
         with page.figure("A figure.") as axes:
@@ -124,6 +124,7 @@ def test_a_loosened_curve_leaves_the_others_held(differs):
             axes.semilogy(factors[0] * ERRORS, label="seconds")
             axes.semilogy(factors[1] * ERRORS, label="error")
             plotted.loosen(axes, TIME, "seconds")
+            plotted.loosen(axes, Tolerance(factor=3), "error", after=10)
 
-    assert not differs(draw, (1, 1), (50, 1))
+    assert not differs(draw, (1, 1), (50, np.where(K > 10, 2, 1)))
     assert differs(draw, (1, 1), (1, 0.8))
