@@ -4,12 +4,14 @@
     python3 run.py test        run pytest, and nbval on every notebook
     python3 run.py lint        run ruff and mypy
     python3 run.py reproduce   rerun one notebook with other parameters
+    python3 run.py lab         open JupyterLab on copies of the notebooks, in lab/
 
-Further arguments go to `krylovreg book`, pytest, `ruff check` or `krylovreg reproduce`.
+Further arguments go to `krylovreg book`, pytest, `ruff check`, `krylovreg reproduce` or JupyterLab.
 """
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -20,12 +22,16 @@ VENV = ROOT / ".venv"
 PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 # The cells of a notebook share a kernel, so a file stays with one worker.
 ON_ALL_CORES = ["--numprocesses=logical", "--dist=loadfile", "--no-loadscope-reorder"]
+LAB = ROOT / "lab"
+INSTALL = ["pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
+JUPYTERLAB = "jupyterlab==4.6.6"
 # The modules that each task runs in turn. The first gets the further arguments.
 TASKS = {
     "book": [["krylovreg", "book"]],
     "test": [["pytest", "--nbval", "--nbval-current-env", *ON_ALL_CORES]],
     "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]],
     "reproduce": [["krylovreg", "reproduce"]],
+    "lab": [["jupyterlab", f"--ServerApp.root_dir={LAB}"]],
 }
 
 
@@ -54,10 +60,23 @@ def set_up() -> None:
         venv.create(VENV, with_pip=True, symlinks=os.name != "nt")
     except (OSError, subprocess.CalledProcessError) as error:
         sys.exit(f"Could not make {VENV}: {error}\nOn Debian and Ubuntu, install python3-venv.")
-    install = ["pip", "install", "--quiet", "--disable-pip-version-check", "--no-compile"]
-    run([*install, "--requirement", "requirements.txt"])
-    run([*install, "--no-deps", "--editable", "."])
+    run([*INSTALL, "--requirement", "requirements.txt"])
+    run([*INSTALL, "--no-deps", "--editable", "."])
     stamp.write_text(wanted, encoding="ascii")
+
+
+def set_up_lab() -> None:
+    """Install JupyterLab if it is missing, and copy each notebook that has no copy yet."""
+    stamp = VENV / JUPYTERLAB
+    if not stamp.exists():
+        print("Installing JupyterLab in .venv.", flush=True)
+        run([*INSTALL, "--constraint", "requirements.txt", JUPYTERLAB])
+        stamp.touch()
+    LAB.mkdir(exist_ok=True)
+    for notebook in (ROOT / "notebooks").glob("*.ipynb"):
+        if not os.path.lexists(LAB / notebook.name):
+            shutil.copyfile(notebook, LAB / notebook.name)
+    print(f"Your copies are in {LAB}. Delete one to get it afresh.", flush=True)
 
 
 def main(arguments: "list[str]") -> int:
@@ -67,11 +86,18 @@ def main(arguments: "list[str]") -> int:
     if not arguments or arguments[0] not in TASKS:
         print(f"Usage: python3 run.py {{{','.join(TASKS)}}} [arguments]", file=sys.stderr)
         return 2
-    if sys.version_info < (3, 11):  # noqa: UP036 (an older Python must get this far)
-        sys.exit(f"krylovreg needs Python 3.11 or later, and this is {sys.version.split()[0]}.")
+    if not (3, 11) <= sys.version_info[:2] <= (3, 14):
+        sys.exit(
+            "The pinned packages are built for Python 3.11 to 3.14, and this is "
+            f"{sys.version_info[0]}.{sys.version_info[1]}. Use one of those, as in: "
+            f"python3.13 run.py {arguments[0]}\n"
+            "The package alone works on any Python from 3.11: python3 -m pip install ."
+        )
     first, *others = TASKS[arguments[0]]
     try:
         set_up()
+        if arguments[0] == "lab":
+            set_up_lab()
         for module in [first + arguments[1:], *others]:
             run(module)
     except KeyboardInterrupt:
