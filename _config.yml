@@ -13,7 +13,8 @@ parse:
 
 bibtex_bibfiles: [book/references.bib]
 
-# The default is Jupyter Book's own repository. Give yours, and each chapter gets a Binder button.
+# With an address, each page links to the source and each chapter gets a Binder button.
+# If it is empty, a build in GitHub Actions takes it from the environment.
 repository:
   url: ""
   branch: main
@@ -24,6 +25,7 @@ sphinx:
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.napoleon
+    - sphinx.ext.viewcode
     - sphinx-mathjax-offline
     - krylovreg.companion.extension
   config:
@@ -32,9 +34,9 @@ sphinx:
     bibtex_default_style: plain
     bibtex_reference_style: author_year
     default_role: literal
-    html_context: { default_mode: light }
     html_css_files: [book.css, explorer.css, verdicts.css]
-    html_js_files: [explorer.js]
+    html_context: { default_mode: auto }
+    html_js_files: [explorer.js, enlarge.js]
     html_favicon: book/_static/favicon.svg
     html_static_path: [book/_static]
     myst_heading_anchors: 6

@@ -4,7 +4,7 @@ parts:
   - caption: Start here
     chapters:
       - file: book/primer
-      - file: book/scorecard
+      - file: book/gallery
   - caption: The papers
     chapters:
       - file: notebooks/craig_ratio
@@ -12,19 +12,20 @@ parts:
       - file: notebooks/glsqr
       - file: notebooks/norm_constraint
       - file: notebooks/general_form
+      - file: book/scorecard
+      - file: book/rerun
   - caption: Your own problem
     chapters:
       - file: notebooks/your_data
       - file: notebooks/choosing_a_rule
       - file: book/solve
+      - file: book/files
       - file: book/deblur
       - file: book/cluster
   - caption: Reference
     chapters:
-      - file: book/rerun
-      - file: book/files
+      - file: book/api
       - file: book/coming_from
       - file: book/speed
-      - file: book/api
       - file: book/contributing
       - file: book/references

@@ -92,6 +92,9 @@ def check_rerunning(installed: Installation, output: str) -> None:
     cells = json.loads((installed.folder / output).read_bytes())["cells"]
     assert any("injected-parameters" in cell["metadata"].get("tags", []) for cell in cells)
     assert all(cell["execution_count"] for cell in cells if cell["cell_type"] == "code")
+    page = (installed.folder / output).with_suffix(".html").read_text(encoding="utf-8")
+    assert "The prose describes the defaults" in page
+    assert "{cite" not in page
 
 
 def check_the_book(installed: Installation) -> None:

@@ -1,4 +1,4 @@
-"""``krylovreg reproduce``: rerun one notebook into a new file."""
+"""``krylovreg reproduce``: rerun one notebook into a new file, and a page to read it on."""
 
 import argparse
 import itertools
@@ -39,6 +39,7 @@ def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
         help="run the noise draws on this Dask cluster; the profile is then paper unless given",
     )
     parser.add_argument("--force", action="store_true", help="let -o replace an existing file")
+    parser.add_argument("--no-page", action="store_true", help="write no HTML beside the notebook")
     action = parser.add_mutually_exclusive_group()
     action.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="default: a new file in reruns/"
@@ -96,8 +97,31 @@ def run(arguments: argparse.Namespace) -> int:
         output = _write_new(notebook, chapter)
     for blemish in notebooks.blemishes(notebook) if arguments.update else []:
         print(f"Mend before you commit: {blemish}.", file=sys.stderr)
-    print(output)
+    print(output, flush=True)
+    if not (arguments.update or arguments.no_page):
+        _write_page(notebook, chapter, values, output, arguments.force)
     return 0
+
+
+def _write_page(notebook: Any, chapter: str, values: Any, output: Path, force: bool) -> None:
+    """Write the page beside the notebook. The run is safe by now, so a failure only warns."""
+    from krylovreg.companion import build, rerun_page
+    from krylovreg.files import atomic
+
+    page = output.with_suffix(".html")
+    try:
+        html = rerun_page.render(notebook, chapter, values)
+        # The user named the notebook, not the page: --force replaces only an earlier rerun's.
+        ours = force and page.is_file() and page.read_bytes().startswith(rerun_page.START.encode())
+        others = (page.with_stem(f"{page.stem}-{number}") for number in itertools.count(1))
+        if not ours and os.path.lexists(page):
+            page = next(name for name in others if not os.path.lexists(name))
+        with atomic.writing(page, overwrite=ours) as draft:
+            draft.write_bytes(html.encode())
+    except (build.PagesError, OSError) as error:
+        print(f"The notebook is written, but its page is not: {error}", file=sys.stderr)
+    else:
+        print(f"To read it, open {page} in a browser.", file=sys.stderr)
 
 
 @contextmanager

@@ -12,11 +12,18 @@ BINDER = "https://mybinder.org/v2/gh/owner/name/main?urlpath=lab/tree/notebooks/
 
 
 @pytest.mark.parametrize(
-    ("address", "expected"), [("", []), ("https://github.com/owner/name", [BINDER])]
+    ("address", "variable", "expected"),
+    [
+        ("", "", []),
+        ("", "owner/name", [BINDER]),
+        ("https://github.com/owner/name", "fork/name", [BINDER]),
+    ],
 )
 def test_chapters_get_a_launch_button_only_with_a_repository(
-    tmp_path, monkeypatch, address, expected
+    tmp_path, monkeypatch, address, variable, expected
 ):
+    monkeypatch.setenv("GITHUB_REPOSITORY", variable)
+    monkeypatch.setenv("GITHUB_SERVER_URL", "https://github.com")
     tiny_book.make(tmp_path, monkeypatch)
     path = tmp_path / "_config.yml"
     config = yaml.safe_load(path.read_bytes())
@@ -33,3 +40,5 @@ def test_chapters_get_a_launch_button_only_with_a_repository(
         )
     ]
     assert links == expected
+    front = (html / "book/index.html").read_text(encoding="utf-8")
+    assert ('href="https://github.com/owner/name"' in front) == bool(expected)

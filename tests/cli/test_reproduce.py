@@ -11,9 +11,11 @@ pytest.importorskip("papermill")
 
 import psutil
 import tiny_book
+from bs4 import BeautifulSoup
+from nbformat.v4 import new_markdown_cell
 
 from krylovreg.cli import main
-from krylovreg.companion import notebooks
+from krylovreg.companion import notebooks, rerun_page
 from krylovreg.core import extras
 
 
@@ -132,10 +134,47 @@ def test_help_imports_nothing_heavy():
 def test_a_run_whose_name_was_taken_meanwhile_takes_the_next(chapter_of, tmp_path, capsys):
     chapter_of("open('reruns/craig_ratio-1.ipynb', 'w').write('the faster run')")
 
-    assert main(["reproduce", "craig_ratio"]) == 0
+    assert main(["reproduce", "craig_ratio", "--no-page"]) == 0
 
     assert (tmp_path / "reruns/craig_ratio-1.ipynb").read_bytes() == b"the faster run"
     assert notebooks.read(tmp_path / "reruns/craig_ratio-2.ipynb").cells[-1].outputs
     printed = capsys.readouterr()
     assert printed.out.strip().endswith("craig_ratio-2.ipynb")
     assert printed.err == ""  # no bar in a log
+
+
+def test_the_page_names_the_changes_and_renders_citations(chapter_of, tmp_path, capsys):
+    chapter_of(new_markdown_cell("By {cite:t}`paige1982`; see [more](../book/primer.md)."), "n + 1")
+
+    arguments = "reproduce craig_ratio -p n 200 -p profile default -o mine.ipynb"
+    assert main(arguments.split()) == 0
+
+    printed = capsys.readouterr()
+    assert printed.out == "mine.ipynb\n"
+    assert printed.err == "To read it, open mine.html in a browser.\n"
+    page = BeautifulSoup((tmp_path / "mine.html").read_bytes(), "html.parser")
+    assert [item.text for item in page.select(".banner li")] == ["n is 200, in place of 3."]
+    assert "describes the defaults" in page.select_one(".banner").text
+    assert "By Paige and Saunders [1982]; see more." in page.article.text
+    assert "201" in page.select_one(".cell_output").text
+    assert not page.select("[src], link, a[href*=primer]")
+
+
+@pytest.mark.parametrize(
+    ("old", "force", "written"),
+    [
+        ("my own", ["--force"], "x-1.html"),
+        (rerun_page.START, [], "x-1.html"),
+        (rerun_page.START, ["--force"], "x.html"),
+    ],
+    ids=["the user's", "not forced", "forced"],
+)
+def test_only_force_replaces_a_page_and_only_a_reruns(
+    chapter_of, tmp_path, monkeypatch, old, force, written
+):
+    chapter_of()
+    monkeypatch.setattr(rerun_page, "render", lambda *arguments: "new")
+    (tmp_path / "x.html").write_bytes(old.encode())
+    assert main(["reproduce", "craig_ratio", "-o", "x.ipynb", *force]) == 0
+    pages = {path.name: path.read_bytes().decode() for path in tmp_path.glob("*.html")}
+    assert pages == {"x.html": old} | {written: "new"}

@@ -1,0 +1,13 @@
+"""The book's Sphinx extension."""
+
+from typing import Any
+
+from sphinx.application import Sphinx
+
+from krylovreg.companion.extension import front, links, outputs, reference, theme
+
+
+def setup(app: Sphinx) -> dict[str, Any]:
+    for part in (front, links, outputs, reference, theme):
+        part.setup(app)
+    return {"parallel_read_safe": True}
