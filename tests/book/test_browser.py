@@ -24,11 +24,13 @@ if not CHROMIUM:
         pytest.skip("Chromium is not on PATH", allow_module_level=True)
 
 import nbformat
+import numpy as np
 import yaml
 from bs4 import BeautifulSoup
 from playwright.sync_api import sync_playwright
 
-from krylovreg.companion import build, sources
+import krylovreg as kr
+from krylovreg.companion import build, notebooks, rerun_page, sources
 
 TOC = yaml.safe_load((sources.root() / "_toc.yml").read_bytes())
 PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part["chapters"])]
@@ -125,6 +127,69 @@ def test_each_slider_changes_the_picture_by_keyboard(tab, site, html, page):
             assert len(pictures) == 2
             assert not any("NaN" in picture for picture in pictures if "base64" not in picture)
             slider.fill(start)
+
+
+def test_the_front_page_draws_the_iterate_that_the_sliders_name(tab, site):
+    tab.goto(f"{site}book/index.html")
+    tab.get_by_label("step k").first.fill("8")
+    tab.get_by_label("noise").first.press("End")
+    path = tab.locator(".explorer .plot .curve").first.get_attribute("d")
+    heights = [-float(point.split(",")[1]) for point in path.split("L")]
+
+    p = kr.problems.phillips(200)
+    b = kr.problems.add_noise(p.b, 0.1, seed=0)
+    x = kr.lsqr(p.A, b, stop=(), max_iter=9, reorthogonalize=True).x
+    np.testing.assert_allclose(np.polyval(np.polyfit(x, heights, 1), x), heights, atol=0.2)
+    assert np.corrcoef(x, heights)[0, 1] > 0.999
+    error = np.linalg.norm(x - p.x) / np.linalg.norm(p.x)
+    assert f"error: {error:,.1%}" in tab.locator(".readout").first.inner_text()
+
+
+def test_without_javascript_the_explorer_is_a_still_picture(browser, site):
+    with browser.new_context(java_script_enabled=False) as context:
+        tab = context.new_page()
+        tab.goto(f"{site}book/index.html")
+        assert tab.locator(".cell_output:has(.explorer-data) img").first.is_visible()
+
+
+def test_a_tap_enlarges_a_figure_on_a_phone_in_the_dark(tab, site):
+    tab.set_viewport_size({"width": WIDTHS["phone"], "height": 800})
+    tab.emulate_media(color_scheme="dark")
+    tab.goto(f"{site}book/primer.html")
+    assert tab.locator("html").get_attribute("data-theme") == "dark"
+    tab.locator("img.only-curves").first.click()
+    assert tab.locator("dialog.enlarged img").bounding_box()["width"] > 2 * WIDTHS["phone"]
+    tab.keyboard.press("Escape")
+    assert not tab.locator("dialog.enlarged").is_visible()
+
+
+def test_a_reruns_page_works_with_no_other_file(tab, site):
+    chapter = notebooks.read(sources.notebook("craig_ratio"))
+    page = rerun_page.render(chapter, "craig_ratio", {"n": 64})
+    tab.route(f"{site}alone/*", lambda route: route.fulfill(body=page, content_type="text/html"))
+    asked = []
+    tab.on("request", lambda request: asked.append(request.url))
+    tab.goto(f"{site}alone/rerun.html")
+    assert {kind: found for kind, found in tab.evaluate(FAULTS).items() if found} == {}
+    assert tab.locator("mjx-container").count() > 0
+    assert tab.locator(".explorer").count() == tab.locator(".explorer-data").count()
+    assert [url for url in asked if not url.startswith("data:")] == [f"{site}alone/rerun.html"]
+
+
+def test_the_api_page_renders_its_fields_and_formulas(html):
+    page = BeautifulSoup((html / "book/api.html").read_bytes(), "html.parser").article
+    assert page.select_one("table.summary a")["href"] == "#krylovreg.solve"
+    assert "residual_norm, solution_norm, step_norm (sequence of float)" in page.text
+    assert "U<sub>k+1</sub>B<sub>k</sub>" in str(page)
+    assert "Alias for field" not in page.text
+
+
+def test_names_lead_to_the_api_page_and_problems_to_the_gallery(html):
+    page = BeautifulSoup((html / "book/primer.html").read_bytes(), "html.parser")
+    links = {link.text: link["href"] for link in page.select("a.name")}
+    assert links["kr.golub_kahan"] == "api.html#krylovreg.golub_kahan"
+    assert links["kr.rules.Discrepancy"] == "api.html#krylovreg.rules.Discrepancy"
+    assert links["shaw"] == "gallery.html#problem-shaw"
 
 
 def test_every_link_leads_to_a_file_and_an_anchor_that_exist(html):

@@ -22,7 +22,8 @@ class Verdicts(SphinxRole):
         counts = Counter(found.get(item, scorecard.Entry()).verdict for item in items)
         return [
             nodes.inline(
-                text=f"{counts[verdict]} {verdict}", classes=["count", STYLES.get(verdict, "shown")]
+                text=f"{verdict}: {counts[verdict]}",
+                classes=["count", STYLES.get(verdict, "shown")],
             )
             for verdict in scorecard.VERDICTS
             if counts[verdict]

@@ -6,7 +6,10 @@ from typing import Any
 from docutils import nodes
 from sphinx.application import Sphinx
 
-_NAME = re.compile(r"(?:(?:kr|krylovreg)\.)?(?:[a-z]+\.)?(\w+)(?:\(.*\))?")
+# A call such as lsqr(A, b), without a prefix, may be SciPy's or MATLAB's.
+_NAME = re.compile(
+    r"(?![a-z_]+\()(?:kr\.|krylovreg\.)?(?:(?:rules|operators|problems|analysis)\.)?(\w+)(?:\(.*\))?"
+)
 # kr.lsqr or kr.rules.Discrepancy, as Pygments writes them.
 _CALL = re.compile(
     r'<span class="n">kr</span>(?:<span class="o">\.</span><span class="n">(\w+)</span>){1,2}'
@@ -27,7 +30,6 @@ def _addresses(app: Sphinx, page: str) -> dict[str, str]:
     return {
         name: f"{app.builder.get_relative_uri(page, document)}#{anchor}"
         for name, (document, anchor) in places.items()
-        if document != page
     }
 
 

@@ -12,7 +12,7 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 # One letter, then an index: x_k, U_{k+1}, ‖A‖_F. A name such as max_iter does not match.
-_INDEX = re.compile(r"(?<![A-Za-z]{4})(?<=\S)_(?:\{([^}]*)\}|([^\W_]|LS)(?![a-z_]))")
+_INDEX = re.compile(r"(?<![A-Za-z]{4})(?<=\S)_(?:\{([^}]*)\}|([^\W_]|LS|ij|min|max)(?![a-z_]))")
 
 
 def _members(module: str) -> dict[str, Any]:
