@@ -44,5 +44,4 @@ sphinx:
     napoleon_use_rtype: false
     nb_merge_streams: true
     nb_render_markdown_format: myst
-    numfig: false  # "Figure 3" is always a paper's number
     toc_object_entries_show_parents: hide
