@@ -57,7 +57,9 @@ def banner(chapter: str, values: Mapping[str, Any]) -> str:
 def render(notebook: NotebookNode, chapter: str, values: Mapping[str, Any]) -> str:
     """Return the page of an executed chapter, as the book would show it, under a banner."""
     notebook = copy.deepcopy(notebook)
-    cells = [c for c in notebook.cells if "injected-parameters" not in c.metadata.get("tags", [])]
+    # The cell of parameters would show the defaults, which this run did not use.
+    dropped = {"parameters", "injected-parameters"}
+    cells = [cell for cell in notebook.cells if dropped.isdisjoint(cell.metadata.get("tags", []))]
     notebook.cells = [new_markdown_cell(banner(chapter, values)), *cells]
     if any("{cite" in cell.source for cell in cells):
         notebook.cells.append(new_markdown_cell(_REFERENCES))
