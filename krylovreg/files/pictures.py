@@ -6,8 +6,11 @@ Pillow cuts 16-bit colour to 8 bits without a word, so such files go through oth
 import io
 import logging
 import math
+import struct
 import warnings
 import zlib
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -21,6 +24,7 @@ MAX_PIXELS, MAX_SIDE = 50_000_000, 30_000
 SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
 _PNG, _JPEG, _TIFF = b"\x89PNG", b"\xff\xd8\xff", (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _ORIENTATION = 274  # the tag's number, in EXIF and in TIFF
+_COLOUR_CHUNKS, _TEXT_CHUNKS = (b"gAMA", b"cHRM", b"sRGB", b"cICP"), (b"zTXt", b"iTXt")
 
 
 @dataclass(frozen=True)
@@ -29,11 +33,13 @@ class Picture:
 
     `pixels` is rows × columns × channels: grey or RGB, and then perhaps alpha. `profile` is the
     ICC profile. `rounding` is the standard deviation of the error from storing a pixel.
+    `colour_chunks` are a PNG's other statements on colour, such as its gamma, as they were stored.
     """
 
     pixels: Array
     profile: bytes | None = None
     rounding: float = 12**-0.5
+    colour_chunks: bytes = b""
 
     @property
     def colours(self) -> int:
@@ -70,8 +76,9 @@ def read(path: Path) -> Picture:
     try:
         if not data.startswith((_PNG, _JPEG, *_TIFF)):
             raise _Refused("it is not a PNG, JPEG or TIFF picture." if data else "it is empty.")
+        reader = _tiff if data.startswith(_TIFF) else _png if data.startswith(_PNG) else _jpeg
         with warnings.catch_warnings(action="ignore"):  # they concern metadata that is not used
-            picture, orientation = (_tiff if data.startswith(_TIFF) else _png_or_jpeg)(data)
+            picture, orientation = reader(data)
     except _Refused as error:
         raise ValueError(f"{path}: {error}") from None
     except MemoryError:
@@ -101,8 +108,8 @@ def write(path: Path, picture: Picture) -> None:
     pixels = np.ascontiguousarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
     if path.suffix.lower() == ".png":
         png = bytes(imagecodecs.png_encode(pixels))
-        # The profile must follow the header, which ends at byte 33.
-        path.write_bytes(png[:33] + (_profile_chunk(profile) if profile else b"") + png[33:])
+        colour = picture.colour_chunks + (_profile_chunk(profile) if profile else b"")
+        path.write_bytes(png[:33] + colour + png[33:])  # right after the header
     elif path.suffix.lower().startswith(".t"):
         tifffile.imwrite(
             path,
@@ -132,39 +139,82 @@ def _check_size(columns: int, rows: int, frames: int) -> None:
         raise _Refused("it holds several pictures. Save the one that you want by itself.")
 
 
-def _png_or_jpeg(data: bytes) -> tuple[Picture, Any]:
+def _png(data: bytes) -> tuple[Picture, Any]:
     import imagecodecs
-    from PIL.JpegImagePlugin import JpegImageFile
     from PIL.PngImagePlugin import PngImageFile
 
-    is_png = data.startswith(_PNG)
-    image: Any = (PngImageFile if is_png else JpegImageFile)(io.BytesIO(data))
-    _check_size(image.width, image.height, getattr(image, "n_frames", 1))
+    def load(data: bytes) -> Any:
+        image = PngImageFile(io.BytesIO(data))
+        _check_size(image.width, image.height, image.n_frames)
+        image.load()
+        return image
+
+    try:
+        image = load(data)
+    except ValueError:  # Pillow refuses long packed text
+        data = data[:8] + b"".join(c for c in _chunks(data) if c[4:8] not in _TEXT_CHUNKS)
+        image = load(data)
+    # Byte 24 is the bit depth.
+    pixels = np.atleast_3d(imagecodecs.png_decode(data)) if data[24] == 16 else _pixels(image)
+    colour = b"".join(chunk for chunk in _chunks(data) if chunk[4:8] in _COLOUR_CHUNKS)
+    picture = Picture(pixels, image.info.get("icc_profile"), colour_chunks=colour)
+    return _from_palette(picture) if image.mode == "P" else picture, _orientation(image)
+
+
+def _chunks(png: bytes) -> Iterator[bytes]:
+    end = 8
+    while end < len(png):
+        start, end = end, end + 12 + int.from_bytes(png[end : end + 4])
+        yield png[start:end]
+
+
+def _jpeg(data: bytes) -> tuple[Picture, Any]:
+    from PIL.JpegImagePlugin import JpegImageFile
+
+    try:
+        image = JpegImageFile(io.BytesIO(data))
+    except SyntaxError as error:
+        if "-bit layers" not in str(error):
+            raise
+        raise _Refused("it is a JPEG of other than 8 bits. Save it as a PNG or TIFF.") from None
+    _check_size(image.width, image.height, 1)
     if image.mode == "CMYK":
         raise _Refused("its colours are CMYK. Convert it to RGB.")
-    image.load()
-    if is_png and data[24] == 16:  # the header's bit depth
-        pixels = imagecodecs.png_decode(data)
-    else:
-        mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
-        pixels = np.asarray(image.convert(mode + "A" * image.has_transparency_data))
-    picture = Picture(np.atleast_3d(pixels), image.info.get("icc_profile"))
-    if not is_png:
-        # JPEG rounds cosine coefficients. Only the lowest frequencies outlast a blur.
+    picture = Picture(_pixels(image), image.info.get("icc_profile"), _jpeg_rounding(data))
+    return picture, _orientation(image)
+
+
+def _jpeg_rounding(data: bytes) -> float:
+    """JPEG rounds cosine coefficients. Only the lowest frequencies outlast a blur."""
+    from PIL.JpegImagePlugin import JpegImageFile
+
+    with suppress(SyntaxError, KeyError):  # it has 12 bits, or is lossless
+        image: Any = JpegImageFile(io.BytesIO(data))
         steps = np.reshape(image.quantization[image.layer[0][3]], (8, 8))[:3, :3]
-        picture = replace(picture, rounding=math.hypot(1, steps.mean()) * picture.rounding)
-    elif image.mode == "P":
-        picture = _from_palette(picture)
-    return picture, image.getexif().get(_ORIENTATION)
+        return math.hypot(1, steps.mean()) * Picture.rounding
+    return Picture.rounding
+
+
+def _pixels(image: Any) -> Array:
+    mode = "L" if image.mode in ("1", "L", "LA") else "RGB"
+    return np.atleast_3d(image.convert(mode + "A" * image.has_transparency_data))
+
+
+def _orientation(image: Any) -> Any:
+    with suppress(SyntaxError, struct.error):  # the EXIF block is empty or broken
+        return image.getexif().get(_ORIENTATION)
 
 
 def _tiff(data: bytes) -> tuple[Picture, Any]:
     import tifffile
 
     with tifffile.TiffFile(io.BytesIO(data)) as file:
-        page: Any = file.pages[0]
-        others = any(not getattr(other, "is_reduced", False) for other in file.pages[1:3])
-        _check_size(page.imagewidth, page.imagelength, page.imagedepth + others)
+        # A thumbnail may come first, with the picture after it or under it.
+        first: Any = file.pages[0]
+        pages = [*file.pages[:3], *((first.pages or [])[:8] if first.is_reduced else [])]
+        full = [page for page in pages if not getattr(page, "is_reduced", False)]
+        page: Any = full[0] if full else first
+        _check_size(page.imagewidth, page.imagelength, page.imagedepth + len(full[1:]))
         if page.is_tiled:
             _check_size(page.tilewidth, page.tilelength, page.tiledepth)
         kind = tifffile.PHOTOMETRIC(page.photometric).name
@@ -179,18 +229,26 @@ def _tiff(data: bytes) -> tuple[Picture, Any]:
             )
         pixels = page.asarray()
         pixels = np.atleast_3d(np.moveaxis(pixels, 0, -1) if page.axes[0] == "S" else pixels)
+        if tuple(page.extrasamples) == (0,):  # a channel of no stated meaning is not alpha
+            pixels = pixels[..., :colours]
         picture = Picture(pixels, page.tags.valueof(34675))
+        if page.compression == 7:
+            strip = data[page.dataoffsets[0] :][: page.databytecounts[0]]
+            jpeg = page.jpegtables[:-2] + strip[2:] if page.jpegtables else strip
+            picture = replace(picture, rounding=_jpeg_rounding(jpeg))
         if kind == "MINISWHITE":
             pixels[..., 0] = ~pixels[..., 0]
         elif kind == "PALETTE":
-            palette = (page.colormap.T >> (8 if pixels.itemsize == 1 else 0)).astype(pixels.dtype)
+            # A palette has 16 bits, but some writers fill it with values of 8.
+            shift = 8 if pixels.itemsize == 1 and page.colormap.max() > 255 else 0
+            palette = (page.colormap.T >> shift).astype(pixels.dtype)
             pixels = np.dstack([palette[pixels[..., 0]], pixels[..., 1:]])
             picture = _from_palette(replace(picture, pixels=pixels))
         elif tuple(page.extrasamples) == (1,):  # the colours were multiplied by alpha
             white = np.iinfo(pixels.dtype).max
             plain = pixels[..., :-1] / np.maximum(pixels[..., -1:], 1) * white
             pixels[..., :-1] = plain.round().clip(0, white)
-        return picture, page.tags.valueof(_ORIENTATION)
+        return picture, page.tags.valueof(_ORIENTATION) or first.tags.valueof(_ORIENTATION)
 
 
 def _from_palette(picture: Picture) -> Picture:

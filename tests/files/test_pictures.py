@@ -1,9 +1,10 @@
 import zlib
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, PngImagePlugin
 
 from krylovreg.files import pictures
 
@@ -88,3 +89,64 @@ def test_a_tiff_that_could_not_be_kept_is_refused(tmp_path, pixels, photometric,
     tifffile.imwrite(tmp_path / "a.tif", pixels, photometric=photometric)
     with pytest.raises(ValueError, match=words):
         pictures.read(tmp_path / "a.tif")
+
+
+@pytest.mark.parametrize("subifds", [1, None])
+def test_a_thumbnail_that_comes_first_is_passed_over(tmp_path, subifds):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        file.write(noise(3)[::2, ::2], subfiletype=1, subifds=subifds, photometric="rgb")
+        file.write(noise(3), photometric="rgb")
+    np.testing.assert_array_equal(pictures.read(tmp_path / "a.tif").pixels, noise(3))
+
+
+def test_an_unspecified_channel_is_not_alpha(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", noise(4), photometric="rgb", extrasamples=["unspecified"])
+    np.testing.assert_array_equal(pictures.read(tmp_path / "a.tif").pixels, noise(4)[..., :3])
+
+
+def test_a_palette_of_eight_bits_is_not_black(tmp_path):
+    levels = np.tile(np.arange(256, dtype="u2"), (3, 1))
+    tifffile.imwrite(tmp_path / "a.tif", noise(1)[..., 0], photometric="palette", colormap=levels)
+    np.testing.assert_array_equal(pictures.read(tmp_path / "a.tif").pixels, noise(1))
+
+
+def test_a_lossless_jpeg_is_exact_and_one_of_twelve_bits_is_refused_as_such(tmp_path):
+    path = tmp_path / "a.jpg"
+    path.write_bytes(imagecodecs.jpeg8_encode(noise(1), lossless=True))
+    np.testing.assert_array_equal(pictures.read(path).pixels, noise(1))
+    assert pictures.read(path).rounding == 12**-0.5
+    path.write_bytes(imagecodecs.jpeg8_encode(noise(1, np.uint16) >> 4, bitspersample=12))
+    with pytest.raises(ValueError, match="other than 8 bits"):
+        pictures.read(path)
+
+
+def test_long_text_and_empty_exif_do_not_hide_sound_pixels(tmp_path):
+    path, text = tmp_path / "a.png", PngImagePlugin.PngInfo()
+    text.add_itxt("XML:com.adobe.xmp", " " * 2**21, zip=True)
+    for options in {"pnginfo": text}, {"exif": b"Exif\0\0"}, {"exif": b"Exif\0\0II*\0"}:
+        Image.fromarray(noise(3)).save(path, **options)
+        np.testing.assert_array_equal(pictures.read(path).pixels, noise(3))
+    Image.fromarray(noise(3)).save(path, "JPEG", exif=b"Exif\0\0\0\0")
+    assert pictures.read(path).pixels.shape == (9, 12, 3)
+
+
+def test_a_png_keeps_its_gamma_and_its_code_points(tmp_path):
+    path, chunks = tmp_path / "a.png", PngImagePlugin.PngInfo()
+    chunks.add(b"gAMA", (100_000).to_bytes(4))
+    chunks.add(b"cICP", bytes([9, 16, 0, 1]))
+    Image.fromarray(noise(3)).save(path, pnginfo=chunks)
+    pictures.write(path, pictures.read(path))
+    with Image.open(path) as image:
+        assert image.info["gamma"] == 1
+    assert b"cICP\x09\x10\0\1" in path.read_bytes()
+
+
+def test_jpeg_inside_tiff_has_the_rounding_of_a_jpeg(tmp_path):
+    Image.fromarray(noise(3)).save(tmp_path / "a.jpg", quality=60)
+    Image.fromarray(noise(3)).save(tmp_path / "a.tif", compression="jpeg", quality=60)
+    tifffile.imwrite(
+        tmp_path / "b.tif", noise(3), compression="jpeg", compressionargs={"level": 60}
+    )
+    jpeg, *tiffs = (pictures.read(tmp_path / name).rounding for name in ("a.jpg", "a.tif", "b.tif"))
+    assert tiffs == [jpeg, jpeg]
+    assert jpeg > 1
