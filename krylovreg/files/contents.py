@@ -57,33 +57,42 @@ def from_entries(shape: Sequence[int], rows: Array, columns: Array, values: Arra
     limits.check_shape(shape, len(values))
     if len(shape) != 2 or not rows.shape == columns.shape == values.shape:
         raise ValueError("the sparse matrix's indices do not match its values.")
-    for label, index, side in ("row", rows, shape[0]), ("column", columns, shape[1]):
-        wrong = ~((index >= 0) & (index < side) & (index == np.floor(index)))
-        if wrong.any():
-            k = int(wrong.argmax())
-            raise ValueError(
-                f"entry {k + 1} has the {label} index {float(index[k]) + 1:.15g}, "
-                f"which is not one of 1 to {side}."
-            )
-    # Small integers would overflow in the sum, and SciPy takes the native byte order only.
-    dtype = np.result_type(values, np.float32) if values.dtype.kind in "fc" else float
+    check_indices(rows, shape, axis=0)
+    check_indices(columns, shape, axis=1)
     where = rows.astype(np.int32), columns.astype(np.int32)
-    return sparse.csr_array((values.astype(dtype, copy=False), where), shape=tuple(shape))
+    values = values.astype(sparse_type(values), copy=False)
+    return sparse.csr_array((values, where), shape=tuple(shape))
 
 
-def expand(pointers: Array, count: int, stored: int) -> Array:
-    """Return the column of each entry, given where each of `count` columns starts."""
-    if pointers.shape != (count + 1,) or pointers.dtype.kind not in "iu":
-        raise ValueError("the sparse matrix's pointers do not match its size.")
+def sparse_type(values: Array) -> Any:
+    """Small integers would overflow in a sum, and SciPy takes the native byte order only."""
+    return np.result_type(values, np.float32) if values.dtype.kind in "fc" else float
+
+
+def check_indices(index: Array, shape: Sequence[int], axis: int) -> None:
+    """Refuse an index that is not one of the rows, or of the columns."""
+    wrong = ~((index >= 0) & (index < shape[axis]) & (index == np.floor(index)))
+    if wrong.any():
+        k = int(wrong.argmax())
+        raise ValueError(
+            f"entry {k + 1} has the {('row', 'column')[axis]} index {float(index[k]) + 1:.15g}, "
+            f"which is not one of 1 to {shape[axis]}."
+        )
+
+
+def check_pointers(pointers: Array, stored: int) -> None:
+    """Refuse bad starts of rows or columns. SciPy trusts them, and crashes."""
     if pointers[0] != 0 or pointers[-1] > stored or (pointers[1:] < pointers[:-1]).any():
         raise ValueError("the sparse matrix's pointers are out of order or out of range.")
-    return np.repeat(np.arange(count, dtype=np.int32), np.diff(pointers).astype(np.int64))
 
 
 def from_columns(shape: Sequence[int], pointers: Array, rows: Array, values: Array) -> Matrix:
-    """Build a matrix from compressed columns. SciPy trusts them, and crashes on bad ones."""
+    """Build a matrix from compressed columns."""
     limits.check_shape(shape, values.size)
-    columns = expand(pointers, shape[1], min(rows.size, values.size))
+    if pointers.shape != (shape[1] + 1,) or pointers.dtype.kind not in "iu":
+        raise ValueError("the sparse matrix's pointers do not match its size.")
+    check_pointers(pointers, min(rows.size, values.size))
+    columns = np.repeat(np.arange(shape[1], dtype=np.int32), np.diff(pointers).astype(np.int64))
     return from_entries(shape, rows[: len(columns)], columns, values[: len(columns)])
 
 

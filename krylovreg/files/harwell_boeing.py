@@ -10,7 +10,9 @@ from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix, Variable
 
 _HEADER = re.compile(r".*\n[ \d]+\n *[RCPI][SUHZR][AE] [- \d]+\n *\(", re.IGNORECASE)
-_FORMAT = re.compile(r"\((?:(-?\d)P,?)?(\d*)\(?(?:(-?\d)P)?([IEDFG])S?([1-9]\d*)(?:\.(\d\d?))?")
+_SCALE = re.compile(r"(-?\d)P")
+_GROUP = re.compile(r"(\d{0,3})\(([^()]*)\)")
+_FIELD = re.compile(r"(\d{0,3})(?:X|([IEDFG])S?([1-9]\d*)(?:\.(\d\d?))?(?:E\d)?)")
 _REAL = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+))(?:[ED]([-+]?\d{1,4})|([-+]\d{1,4}))?")
 _SYMMETRIES = {"S": "symmetric", "H": "hermitian", "Z": "skew-symmetric"}
 
@@ -73,24 +75,37 @@ def _next(lines: Lines) -> tuple[int, str]:
     raise ValueError("it ends before all the numbers that its header declares.")
 
 
+def _layout(form: str) -> tuple[list[slice], int, int]:
+    """Return where a Fortran format puts the numbers of a line, their scale and their decimals."""
+    plain = _GROUP.sub(lambda g: f"{g[2]}," * int(g[1] or 1), _SCALE.sub(",", form[1:-1][:80]))
+    places, at, decimals = [], 0, 0
+    for count, letter, width, digits in _FIELD.findall(plain)[:1000]:
+        for _ in range(int(count or 1)):
+            start, at = at, at + int(width or 1)
+            if letter:
+                places.append(slice(start, at))
+                decimals = int(digits or 0) * (letter != "I")
+    if not places:
+        raise ValueError(f"the Fortran format {form} is not one like (16I5) or (1P,5D16.9).")
+    return places, int(scale[1]) if (scale := _SCALE.search(form)) else 0, decimals
+
+
 def _numbers(lines: Lines, form: str, count: int) -> Array:
     """Read `count` numbers in a Fortran format. What follows on the last line is ignored."""
-    if not (match := _FORMAT.match(form)) or not int(match[2] or 1):
-        raise ValueError(f"the Fortran format {form} is not one like (16I5) or (1P,5D16.9).")
-    per_line, width = int(match[2] or 1), int(match[5])
-    scale, decimals = int(match[1] or match[3] or 0), int(match[6] or 0) * (match[4] != "I")
+    places, scale, decimals = _layout(form)
+    width = places[0].stop - places[0].start
     numbers: list[float] = []
     while len(numbers) < count:
         number, line = _next(lines)
         while not line.strip():
             number, line = _next(lines)
-        wanted = min(per_line, count - len(numbers))
+        wanted = min(len(places), count - len(numbers))
         # Some writers, SciPy among them, miss their own widths. Others let the fields touch.
         fields = line.split()
         if len(fields) != wanted or not all(len(f) <= width and _REAL.fullmatch(f) for f in fields):
-            if len(line.rstrip()) <= (wanted - 1) * width:
+            if len(line.rstrip()) <= places[wanted - 1].start:
                 raise ValueError(f"line {number} should hold {wanted} numbers in the form {form}.")
-            fields = [line[k * width : (k + 1) * width].replace(" ", "") for k in range(wanted)]
+            fields = [line[place].replace(" ", "") for place in places[:wanted]]
         numbers += [_real(field, scale, decimals, number) for field in fields]
     return np.array(numbers, dtype=float)
 

@@ -1,4 +1,4 @@
-"""MATLAB files of version 7.3, which are HDF5 files.
+"""HDF5 files, among them those of MATLAB's version 7.3 and of Octave's `save -hdf5`.
 
 The HDF5 library can crash or loop on a damaged file, so it runs in a process of its own.
 """
@@ -21,6 +21,7 @@ from krylovreg.files import contents, limits, npy
 from krylovreg.files.contents import Matrix, Variable
 
 _MARK = b"\x89HDF\r\n\x1a\n"
+_TEXT = ("char", b"char", "string", "sq_string")
 _REFUSED = 3  # the child's status when its output is a message
 _CHILD = (
     "import sys; sys.path.append(sys.argv[1]); import krylovreg.files.hdf5 as h; "
@@ -59,7 +60,10 @@ def load(data: bytes, name: str | None) -> Matrix:
 
     with contents.damage("HDF5"), h5py.File(io.BytesIO(data)) as file:
         reader = _Reader(len(data), from_matlab=data.startswith(b"MATLAB"))
-        return contents.choose(dict(reader.variables(file, "", {file})), name)
+        found = dict(reader.variables(file, "", {file}))
+        # HDF5 itself calls Octave's variable A "A/value".
+        name = name.replace(".value", "") if name and name not in found else name
+        return contents.choose(found, name)
 
 
 def _serve(name: str | None = None) -> None:
@@ -84,20 +88,28 @@ class _Reader:
     def variables(self, group: Any, prefix: str, seen: set) -> Iterator[tuple[str, Variable]]:
         for key, item in _members(group).items():
             kind = item.attrs.get("MATLAB_class", "")
+            if "OCTAVE_NEW_FORMAT" in item.attrs:
+                parts = _members(item)
+                kind, item = parts["type"][()].decode(), parts["value"]
             if key.startswith("#") or "MATLAB_object_decode" in item.attrs:
                 continue
             if "MATLAB_sparse" in item.attrs:
                 shape = int(item.attrs["MATLAB_sparse"]), _members(item)["jc"].size - 1
-                yield prefix + key, Variable(shape, partial(self._sparse, item, shape))
+                load = partial(self._sparse, item, shape, ("jc", "ir", "data"))
+                yield prefix + key, Variable(shape, load)
+            elif isinstance(kind, str) and kind.startswith("sparse"):
+                rows, columns = (self._values(_members(item)[side]).item() for side in ("nr", "nc"))
+                load = partial(self._sparse, item, (rows, columns), ("cidx", "ridx", "data"))
+                yield prefix + key, Variable((rows, columns), load)
             elif not hasattr(item, "dtype"):
                 if item not in seen:
                     seen.add(item)
                     yield from self.variables(item, f"{prefix}{key}.", seen)
-            elif item.attrs.get("MATLAB_empty"):
+            elif item.attrs.get("MATLAB_empty") or "OCTAVE_EMPTY_MATRIX" in item.attrs:
                 # Its values are its shape.
                 yield prefix + key, Variable((0, 0), partial(np.empty, (0, 0)))
-            elif kind not in ("char", b"char") and _numeric(item.dtype) and item.shape is not None:
-                # MATLAB stores by columns and HDF5 by rows.
+            elif kind not in _TEXT and _numeric(item.dtype) and item.shape is not None:
+                # MATLAB and Octave store by columns, and HDF5 by rows.
                 flip = self._from_matlab or bool(kind)
                 shape = item.shape[::-1] if flip else item.shape
                 yield prefix + key, Variable(shape, partial(self._dense, item, flip))
@@ -107,14 +119,11 @@ class _Reader:
         values = self._values(item)
         return values.T if flip else values
 
-    def _sparse(self, group: Any, shape: tuple[int, int]) -> Matrix:
+    def _sparse(self, group: Any, shape: tuple[int, int], keys: tuple[str, ...]) -> Matrix:
         limits.check_shape(shape, 0)
         members = _members(group)
         # A matrix of zeros has neither indices nor values.
-        parts = (
-            self._values(members[key]).ravel() if key in members else np.empty(0)
-            for key in ("jc", "ir", "data")
-        )
+        parts = (self._values(members[k]).ravel() if k in members else np.empty(0) for k in keys)
         return contents.from_columns(shape, *parts)
 
     def _values(self, item: Any) -> Array:

@@ -1,5 +1,7 @@
 """How much a file may claim to hold. Readers ask here before they allocate."""
 
+import gzip
+import io
 import math
 import zlib
 from collections.abc import Sequence
@@ -36,21 +38,11 @@ def check_expansion(packed: int, unpacked: int, free: int = FREE_ARRAY_BYTES) ->
 
 def gunzip(data: bytes) -> bytes:
     """Unpack a gzip file piece by piece, and give up as soon as it grows too fast."""
-    pieces, size, step = [], 0, 2**14
-    stream = zlib.decompressobj(wbits=31)
+    packed, unpacked = io.BytesIO(data), io.BytesIO()
     try:
-        for start in range(0, len(data), step):
-            rest = data[start : start + step]
-            # Members may follow one another, and zeros may pad the last.
-            while rest := rest.lstrip(b"\0") if stream.eof else rest:
-                if stream.eof:
-                    stream = zlib.decompressobj(wbits=31)
-                pieces.append(stream.decompress(rest))
-                size += len(pieces[-1])
-                check_expansion(start + step, size, FREE_GZIP_BYTES)
-                rest = stream.unused_data
-    except zlib.error as error:
-        raise ValueError(f"the gzip file is damaged ({error}).") from None
-    if not stream.eof:
-        raise ValueError("the gzip file is cut short.")
-    return b"".join(pieces)
+        with gzip.open(packed) as stream:
+            while unpacked.write(stream.read(2**20)):
+                check_expansion(packed.tell(), unpacked.tell(), FREE_GZIP_BYTES)
+    except (OSError, EOFError, zlib.error) as error:
+        raise ValueError(f"the gzip file is damaged or cut short ({error}).") from None
+    return unpacked.getvalue()

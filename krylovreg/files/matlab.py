@@ -1,16 +1,20 @@
 """MATLAB files up to version 7.
 
-SciPy's reader can crash the interpreter on a damaged file, and allocates whatever a header
-declares. Numbers are a small part of the format, so they are read here.
+SciPy reads version 4. Its reader of the later ones can crash the interpreter on a damaged file,
+and allocates whatever a header declares. Numbers are a small part of that format, so they are read
+here.
 """
 
+import io
 import math
 import struct
+import warnings
 import zlib
 from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
@@ -18,7 +22,6 @@ from krylovreg.files.contents import Matrix, Variable
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _TYPES |= {12: "i8", 13: "u8"}
-_TYPES_4 = ("f8", "f4", "i4", "i2", "u2", "u1")
 _MATRIX, _COMPRESSED = 14, 15  # types of element
 _STRUCT, _SPARSE, _SINGLE, _LAST_NUMERIC = 2, 5, 7, 15  # classes of array
 _COMPLEX, _LOGICAL = 0x800, 0x200  # flags
@@ -29,14 +32,14 @@ Element = tuple[int, memoryview]
 
 def recognizes(data: bytes) -> bool:
     """Tell versions 5 to 7 by their mark, and version 4 by a plausible first header."""
-    return data[124:128] in (b"\0\1IM", b"\1\0MI") or _order_4(data) is not None
+    return data[124:128] in (b"\0\1IM", b"\1\0MI") or _is_version_4(data)
 
 
 def variables(data: bytes) -> dict[str, Variable]:
     """Return the arrays of numbers. The field A of a struct Problem is named Problem.A."""
     with contents.damage("MATLAB"):
-        if order := _order_4(data):
-            return dict(_version_4(memoryview(data), order))
+        if _is_version_4(data):
+            return dict(_version_4(data))
         order = "<" if data[126:128] == b"IM" else ">"
         found: dict[str, Variable] = {}
         unpacked = 0
@@ -47,8 +50,8 @@ def variables(data: bytes) -> dict[str, Variable]:
                 unpacked += size
                 limits.check_expansion(len(data), unpacked)
                 body = memoryview(stream.decompress(stream.unconsumed_tail, size + 8))
-                # Only the end of the stream checks its checksum.
-                if not stream.eof:
+                # The end of the stream checks its checksum, but MATLAB sometimes writes none.
+                if not stream.eof and len(body) != size:
                     raise ValueError("a compressed variable is damaged or cut short.")
             if kind == _MATRIX:
                 found.update(_arrays(body, order))
@@ -123,33 +126,26 @@ def _load(parts: Iterator[Element], order: str, flags: int, shape: tuple[int, ..
         return values.reshape(shape, order="F")
 
 
-def _order_4(data: bytes) -> str | None:
+def _is_version_4(data: bytes) -> bool:
     for order, machine in ("<", 0), (">", 1000):
         if len(data) > 20:
             kind, _, _, imaginary, length = struct.unpack_from(order + "5i", data)
             if 0 <= kind - machine < 53 and imaginary in (0, 1) and 1 < length < 256:
-                return order
-    return None
+                return True
+    return False
 
 
-def _version_4(data: memoryview, order: str) -> Iterator[tuple[str, Variable]]:
-    while data:
-        kind, m, n, imaginary, length = struct.unpack_from(order + "5I", data)
-        limits.check_shape((m, n))
-        dtype = np.dtype(order + _TYPES_4[kind // 10 % 10])
-        end = 20 + length + m * n * (1 + bool(imaginary)) * dtype.itemsize
-        if end > len(data) or not length:
-            raise ValueError("the MATLAB file is damaged or cut short.")
-        name, values = _name(data[20 : 20 + length]), np.frombuffer(data[20 + length : end], dtype)
-        data = data[end:]
-        if imaginary:
-            values = values[: m * n] + 1j * values[m * n :]
-        matrix = values.reshape(n, m).T
-        if kind % 10 == 2:  # rows of (i, j, value), and then the shape
-            i, j, real, *rest = matrix[:-1].T
-            shape = [int(side) for side in matrix[-1, :2]]
-            entries = real + 1j * rest[0] if rest else real
-            load = partial(contents.from_entries, shape, i - 1, j - 1, entries)
-            yield name, Variable(tuple(shape), load)
-        elif kind % 10 == 0:
-            yield name, Variable((m, n), partial(np.asarray, matrix))
+def _version_4(data: bytes) -> Iterator[tuple[str, Variable]]:
+    from scipy.io import loadmat
+
+    try:
+        with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of spmatrix
+            matrices = loadmat(io.BytesIO(data))
+    except ValueError as error:
+        raise ValueError("the MATLAB file is damaged, or holds less than it declares.") from error
+    for name, matrix in matrices.items():
+        if sparse.issparse(matrix):
+            entries = matrix.shape, matrix.row, matrix.col, matrix.data
+            yield name, Variable(matrix.shape, partial(contents.from_entries, *entries))
+        elif matrix.dtype.kind != "U":
+            yield name, Variable(matrix.shape, partial(np.asarray, matrix))

@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy_format
+from scipy import sparse
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
@@ -85,7 +86,7 @@ def _array(stream: IO[bytes], available: int, kinds: str = "biufc") -> Array:
 def _sparse(load: Any) -> Matrix:
     """Do the work of `scipy.sparse.load_npz`, which does not check the indices."""
     layout, values = load("format", "SU").astype(str).item(), load("data")
-    shape = [int(side) for side in load("shape", "iu")[:3]]
+    shape = tuple(int(side) for side in load("shape", "iu")[:3])
     limits.check_shape(shape, values.size)
     if len(shape) != 2:
         raise ValueError("its sparse array is not a matrix. Save a vector as a dense array.")
@@ -95,22 +96,16 @@ def _sparse(load: Any) -> Matrix:
         except ValueError:
             rows, columns = load("coords")
         return contents.from_entries(shape, rows, columns, values)
+    values = values.astype(contents.sparse_type(values), copy=False)
     if layout == "dia":
-        diagonals, columns = np.nonzero(values[:, : shape[1]])
-        rows = columns - load("offsets", "i")[diagonals]
-        inside = (rows >= 0) & (rows < shape[0])
-        values = values[diagonals, columns]
-        return contents.from_entries(shape, rows[inside], columns[inside], values[inside])
-    pointers, indices = load("indptr"), load("indices", "iu")
-    if layout == "csc":
-        return contents.from_columns(shape, pointers, indices, values)
-    if layout not in ("csr", "bsr"):
+        matrix = sparse.dia_array((values, load("offsets", "i")), shape=shape)
+    elif layout in ("csr", "csc", "bsr"):
+        pointers = load("indptr")
+        contents.check_pointers(pointers, len(values))
+        indices = load("indices", "iu")
+        contents.check_indices(indices[: pointers[-1]], shape, axis=int(layout != "csc"))
+        matrix = getattr(sparse, f"{layout}_array")((values, indices, pointers), shape=shape)
+    else:
         raise ValueError(f"its sparse format {layout[:20]!r} is unknown.")
-    if layout == "csr":
-        rows = contents.expand(pointers, shape[0], len(values))
-        return contents.from_entries(shape, rows, indices[: len(rows)], values[: len(rows)])
-    _, height, width = values.shape
-    block_rows = contents.expand(pointers, shape[0] // height, len(values))
-    block, i, j = np.indices((len(block_rows), height, width)).reshape(3, -1)
-    rows, columns = block_rows[block] * height + i, indices[block] * width + j
-    return contents.from_entries(shape, rows, columns, values[block, i, j])
+    matrix = matrix.tocoo()
+    return contents.from_entries(shape, matrix.row, matrix.col, matrix.data)

@@ -284,3 +284,50 @@ def test_a_mangled_file_gives_finite_numbers_or_one_line(read, kind):
             assert np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all()
 
     check()
+
+
+def test_octaves_hdf5_is_transposed_and_plain_hdf5_is_not():
+    def put(parent, name, kind, value=None):
+        group = parent.create_group(name)
+        group.attrs["OCTAVE_NEW_FORMAT"], group["type"] = np.uint8(1), np.bytes_(kind)
+        if value is None:
+            return group.create_group("value")
+        return group.create_dataset("value", data=value)
+
+    stream, S = io.BytesIO(), sparse.csc_array(A)
+    with h5py.File(stream, "w") as file:
+        file["plain"] = A
+        put(file, "A", "matrix", A.T)
+        put(file, "title", "string", np.int8([[72]]))
+        put(put(file, "P", "scalar struct"), "A", "matrix", A.T)
+        parts = {"nr": 4, "nc": 3, "cidx": S.indptr, "ridx": S.indices, "data": S.data}
+        put(file, "S", "sparse matrix").update(parts)
+    for name in "plain", "A", "A.value", "P.A", "S":
+        assert_array_equal(dense(hdf5.load(stream.getvalue(), name)), A)
+    with pytest.raises(ValueError, match="no array named 'title'"):
+        hdf5.load(stream.getvalue(), "title")
+
+
+def test_a_compressed_variable_needs_all_its_bytes_but_no_end(read):
+    def with_body(packed):
+        return data[:128] + struct.pack("=II", 15, len(packed)) + packed
+
+    data, stream = saved(scipy.io.savemat, {"A": A}), zlib.compressobj()
+    packed = stream.compress(data[128:]) + stream.flush(zlib.Z_SYNC_FLUSH)
+    assert_array_equal(read(with_body(packed)), A)
+    with pytest.raises(ValueError, match="cut short"):
+        read(with_body(packed[:-12]))
+
+
+@pytest.mark.parametrize(
+    ("form", "line"),
+    [
+        (b"(2(1P,E9.2))", b"-1.50E+00-2.00E-01"),
+        (b"(2(1X,E9.2))", b" -1.50E+00 -2.00E-01"),
+        (b"(1P,2(2X,E9.2E2))", b"**-1.50E+00**-2.00E-01"),
+        (b"(1X,1P2F5.1)", b" -15.0 -2.0"),
+    ],
+)
+def test_fortran_formats_may_have_groups_scales_and_gaps(read, form, line):
+    data = BOEING.replace(b"(1P,2D9.2)", form).replace(b"-1.50D 00-2.00-001", line)
+    assert_array_equal(read(data), [[-1.5, -0.2], [-0.2, 0]])
