@@ -67,7 +67,7 @@ def test_the_book_shows_this_run_and_keeps_stored_outputs_where_data_are_missing
 
 
 def test_the_api_page_has_every_public_name_and_plain_absolute_values(tmp_path, monkeypatch):
-    api = (sources.root() / "book" / "api.md").read_bytes()
+    api = (sources.root() / "book" / "api.md").read_bytes().replace(b"gallery.md", b"rerun.md")
     tiny_book.make(tmp_path, monkeypatch)
     (tmp_path / "book" / "index.md").write_bytes(api)
     assert main(["book", "--no-execute", "-o", str(tmp_path / "out")]) == 0
