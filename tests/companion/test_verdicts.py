@@ -41,3 +41,20 @@ def test_never_equals_only_never():
 def test_numbers_are_written_shortly():
     values = [3529, 0.08314, 2.7289e-4, 190001.5, np.inf]
     assert [verdicts.number(v) for v in values] == ["3529", "0.0831", "2.73e-4", "1.90e5", "∞"]
+
+
+def test_chance_excuses_no_miss_in_a_small_item_nor_the_point_nor_a_known_cause():
+    hit = in_band("", 50, range(100))
+    assert reproduced([hit] * 100 + [in_band("", 200, range(100))])
+    assert not reproduced([hit] * 5 + [in_band("", 200, range(100))])
+    assert not reproduced([hit] * 100 + [in_band("", 200, range(100), essential=True)])
+    assert not reproduced([hit] * 100 + [close("", 9, [1, 2], cause="another method")])
+    assert verdicts.allowed_misses([in_band("", 1, range(10))] * 16) == 3
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(1.5e8, "1.5e8"), (0.000273, "2.73e-4"), (0.3549, "0.3549"), (3529, "3529"), (0.0, "0")],
+)
+def test_a_published_number_keeps_its_digits_in_the_form_of_ours(value, text):
+    assert close("", value, value).published == text
