@@ -1,5 +1,6 @@
 """A verdict as the reader sees it: one coloured line, with its checks folded under it."""
 
+import re
 from collections.abc import Sequence
 
 from krylovreg.companion import tables
@@ -82,7 +83,10 @@ def _held(check: Check) -> str:
 
 
 def _band(check: Check) -> str:
-    """A band ends on single draws, which rounding moves much further than their median."""
-    held = chosen(check.varies)
-    ends = Tolerance(2 * held.factor, held.absolute, 3 * held.steps) if check.varies else held
-    return f"({tables.about(check.band, varies=ends)})" if check.band else ""
+    """A band ends on single draws. The wider it is, the further rounding can move them."""
+    if not check.band:
+        return ""
+    ends, held = re.fullmatch(r"(\d[\d.e-]*)–(\d[\d.e-]*)", check.band), chosen(check.varies)
+    width = float(ends[2]) / float(ends[1]) if ends and float(ends[1]) else 4
+    loose = Tolerance(held.factor * width**0.5, held.absolute, 3 * held.steps)
+    return f"({tables.about(check.band, varies=loose)})"

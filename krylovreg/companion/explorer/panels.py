@@ -15,8 +15,9 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 from PIL import Image
 
-from krylovreg.companion import plots
+from krylovreg.companion import plots, plotted
 from krylovreg.companion.explorer.sliders import Slider, State, at, every, table, text
+from krylovreg.companion.tolerances import ROUNDING, Tolerance
 
 Limits = tuple[float, float]
 _DIGITS = np.array(list(string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/"))
@@ -42,6 +43,8 @@ class Curves:
         The logarithmic axes.
     xlim, ylim : pair, optional
         Fixed ranges. By default they hold all states.
+    varies, after
+        The regression test's tolerance for the still picture; see `plotted.loosen`.
     """
 
     curves: Mapping[str, Any]
@@ -56,6 +59,8 @@ class Curves:
     truth_label: str = "exact"
     xlim: Limits | None = None
     ylim: Limits | None = None
+    varies: Tolerance = ROUNDING
+    after: int = 0
 
     def __post_init__(self) -> None:
         if self.log not in ("", "x", "y", "xy"):
@@ -91,6 +96,7 @@ class Curves:
             *point, note = self._ring(*values)
             points[mathtext(label + note)] = (point[0], point[1])
         plots.mark(axes, points)
+        plotted.loosen(axes, self.varies, after=self.after)
         axes.set(xscale="log" if "x" in self.log else "linear", xlabel=mathtext(self.xlabel))
         axes.set(yscale="log" if "y" in self.log else "linear", ylabel=mathtext(self.ylabel))
         axes.set(title=mathtext(at(self.title, state)), xlim=self.xlim, ylim=self.ylim)
