@@ -42,6 +42,8 @@ sphinx:
     myst_heading_anchors: 6
     napoleon_use_ivar: true
     napoleon_use_rtype: false
+    nb_code_prompt_hide: Hide the code
+    nb_code_prompt_show: Show the code
     nb_merge_streams: true
     nb_render_markdown_format: myst
     toc_object_entries_show_parents: hide

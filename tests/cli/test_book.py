@@ -79,7 +79,7 @@ def test_the_api_page_has_every_public_name_and_plain_absolute_values(tmp_path, 
         if not inspect.ismodule(getattr(module, name))
     }
     assert {term["id"] for term in body.select("dt[id]")} >= expected
-    assert "|φ_k|" in body.text
+    assert "|φ<sub>k</sub>|" in str(body)
 
 
 def test_a_failed_cell_fails_the_build_on_a_second_run_too(tmp_path, monkeypatch, capsys):
