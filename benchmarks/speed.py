@@ -125,26 +125,6 @@ def compare(name: str, case: Case) -> None:
     print(f"| {name} | {k} | {times['ours']:.3g} s | {ratios} | {gap:.0e} |", flush=True)
 
 
-def many() -> None:
-    print("\n| 32 right-hand sides, 2000 × 2000 | `solve_many` | A loop over `solve` | Gap |")
-    print("|---|--:|--:|--:|")
-    for name in ("shaw", "heat"):
-        p = getattr(problems, name)(2000)
-        B = np.column_stack([problems.add_noise(p.b, 1e-2, seed=seed) for seed in range(32)])
-        runners = {"many": partial(kr.solve_many, p.A, B), "loop": partial(loop, p.A, B)}
-        times, results = race(runners, rounds=2)
-        pairs = zip(*results.values(), strict=True)
-        gap = max(np.linalg.norm(a.x - b.x) / np.linalg.norm(b.x) for a, b in pairs)
-        if gap > 1e-3:
-            sys.exit(f"solve_many differs from solve by {gap:.1e} on {name}.")
-        ratio = times["loop"] / times["many"]
-        print(f"| `{name}` | {times['many']:.2f} s | {ratio:.1f}× | {gap:.0e} |")
-
-
-def loop(A: np.ndarray, B: np.ndarray) -> list[kr.Result]:
-    return [kr.solve(A, b) for b in B.T]
-
-
 def growth() -> None:
     print("\n| Sparse A | Steps | Time per step | Memory beside A and b |\n|---|--:|--:|--:|")
     for m, steps in [(100_000, 100), (100_000, 1000), (1_000_000, 100)]:
@@ -170,9 +150,8 @@ def main(wanted: list[str]) -> None:
     for name, make in cases():
         if chosen(name):
             compare(name, make())
-    for table in (many, growth):
-        if chosen(table.__name__):
-            table()
+    if chosen("growth"):
+        growth()
 
 
 if __name__ == "__main__":
