@@ -92,7 +92,8 @@ def _is_blind(krylov: Projection) -> bool:
     """Say whether a part of the whole space holds x_LS, and B_k is too tame to have smoothed it.
 
     The normal equations leave g = α_{k+1}β_{k+1}|y_k| and rounding. Over σ_k², that estimates the
-    error of y. For an ill-posed problem σ_k falls too fast for it to reach 1e-4.
+    error of y, which must be below 1e-4. Unless the space has ended, κ(B_k) must be below 1000 too:
+    a mildly ill-posed problem gets there in the end, but A has then done its smoothing.
     """
     if krylov.k >= krylov.A.shape[1]:
         return False
@@ -100,7 +101,7 @@ def _is_blind(krylov: Projection) -> bool:
     y = small.solve(0.0)
     normalize(y)
     g = (krylov.alphas[-1] / small.scale) * (krylov.betas[-1] / small.scale) * abs(y[-1])
-    error = (g + eps) / 1e-4
+    error = (g + (eps if krylov.exhausted else max(eps, 1e-10))) / 1e-4
     return bool(error < 1 and error < (small.spectrum[0][-1] / small.scale) ** 2)
 
 

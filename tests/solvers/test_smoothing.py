@@ -55,3 +55,9 @@ def test_a_blur_stays_in_its_own_krylov_space(dtype):
     A = (operators.gaussian_blur(N, 3.0, 20) @ EYE).astype(dtype)
     result = kr.hybrid(A, observed(A).astype(dtype), L=operators.differences(N))
     assert result.products == 2 * result.steps + 2
+
+
+def test_a_mildly_ill_posed_problem_stays_in_its_own_krylov_space():
+    p = kr.problems.deriv2(128, example=2)
+    result = kr.hybrid(p.A, kr.problems.add_noise(p.b, 1e-5), L=operators.differences(128))
+    assert result.products <= 3 * result.steps
