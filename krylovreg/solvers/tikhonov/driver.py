@@ -14,6 +14,7 @@ from krylovreg.rules import Choice, ParameterRule, hindsight
 from krylovreg.rules.reason import Reason
 from krylovreg.solvers.driver import limit_warning
 from krylovreg.solvers.result import History, Result, warn
+from krylovreg.solvers.scales import doubt_penalized_scales, doubt_scales
 from krylovreg.solvers.system import Options, System, check_range
 
 Space = Projection | PenalizedProjection
@@ -60,11 +61,17 @@ def regularize(
     plain = isinstance(space, Projection) and space.A is system.A
     if reason is None:
         warn(limit_warning("hybrid", k))
-    elif k and (doubt := choices[k - 1].warning or rule.doubt(*system.growth(x))):
-        warn(doubt)
-    elif k and plain and isinstance(rule, hindsight.REVIEWED):
-        residual = history["residual_norm"][k - 1]
-        if doubt := hindsight.review(small, residual, system.A.shape[1], system.A.eps):
+    elif k:
+        doubt = choices[k - 1].warning or rule.doubt(*system.growth(x))
+        if not doubt and plain and isinstance(rule, hindsight.REVIEWED):
+            residual = history["residual_norm"][k - 1]
+            doubt = hindsight.review(small, residual, system.A.shape[1], system.A.eps)
+        given = getattr(rule, "lam", None)
+        if given is not None and plain:
+            doubt = doubt_scales(system.A, system.b, x, given, doubt)
+        elif given is None or system.A.eps > 1e-10:  # in double precision, a given λ is met
+            doubt = doubt_penalized_scales(system.A, system.b, x, doubt)
+        if doubt:
             warn(doubt)
     return Result(
         x=x.reshape(system.x_shape),
