@@ -1,6 +1,6 @@
 """Dense answers, checks and plots for the chapter on the norm constraint."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
@@ -11,19 +11,20 @@ from matplotlib.axes import Axes
 from numpy.linalg import norm
 from scipy.optimize import brentq
 
-from krylovreg import analysis
+from krylovreg import analysis, golub_kahan
 from krylovreg.companion import plots
-from krylovreg.companion.verdicts import Check, close, in_band
+from krylovreg.companion.tolerances import Tolerance
+from krylovreg.companion.verdicts import Check, claim, close, in_band
 from krylovreg.core.vectors import Array
 from krylovreg.problems import Problem, add_noise
 
 LABELS = {
     "steps": r"steps $\ell$",
-    "products": "products, without our last one",
+    "products": r"products $2\ell$",
     "mu": r"$\mu$",
     "error": "relative error",
     "norm": r"$\Vert x\Vert$",
-    "unregularized": r"$\Vert A^\dagger b\Vert$",
+    "unregularized": r"$\Vert A^+b\Vert$",
 }
 
 
@@ -45,22 +46,34 @@ class Example:
         """U, σ and Vᵀ of A."""
         return np.linalg.svd(self.p.A)
 
+    @cached_property
+    def rank(self) -> int:
+        """The number of singular values above the usual cut-off, nε‖A‖."""
+        sigma = self.svd[1]
+        return int(np.sum(sigma > len(sigma) * np.spacing(sigma[0])))
+
+    def coordinates(self, b: Array, mu: Any, rank: int | None = None) -> Array:
+        """Return x_μ in the leading right singular vectors: a row for each μ, if there are many."""
+        U, sigma, _ = self.svd
+        kept = slice(rank or self.rank)
+        return sigma[kept] * (b @ U[:, kept]) / np.add.outer(mu, sigma[kept] ** 2)
+
     def tikhonov(self, b: Array, mu: float) -> Array:
         """Return x_μ. At μ = 0, singular values at the level of rounding count as zero."""
-        U, sigma, Vt = self.svd
-        kept = sigma > len(sigma) * np.spacing(sigma[0])
-        return (sigma[kept] * (b @ U)[kept] / (sigma[kept] ** 2 + mu)) @ Vt[kept]
+        return self.coordinates(b, mu) @ self.svd[2][: self.rank]
 
     def exact(self, b: Array) -> Array:
         """Return the solution of the constrained problem."""
 
         def excess(log_mu: float) -> float:
-            return float(norm(self.tikhonov(b, np.exp(log_mu)))) - self.radius
+            return float(norm(self.coordinates(b, np.exp(log_mu)))) - self.radius
 
         return self.tikhonov(b, np.exp(brentq(excess, -80, 80)) if excess(-80) > 0 else 0.0)
 
 
-def bands(paper: Mapping[str, Any], ours: SimpleNamespace, varies: bool = False) -> list[Check]:
+def bands(
+    paper: Mapping[str, Any], ours: SimpleNamespace, varies: bool | Tolerance = False
+) -> list[Check]:
     """Ask of each published number of a run whether it could be one of our draws."""
     checks = []
     for key in (key for key in LABELS if key in paper):
@@ -77,6 +90,47 @@ def bands(paper: Mapping[str, Any], ours: SimpleNamespace, varies: bool = False)
     return checks
 
 
+def guarantee(example: Example, ours: SimpleNamespace) -> Check:
+    """Check (3.2) in every draw: a wrong μ fails it, however wide the bands are."""
+    sizes = np.concatenate([ours.norm, ours.full_norm]) / example.radius
+    holds = np.all((example.eta <= sizes) & (sizes <= 1))
+    label = r"$\eta\Delta \le \Vert x\Vert \le \Delta$ in every draw, also for $x_\mu$ by an SVD"
+    return claim(label, holds, essential=True)
+
+
+def by_discrepancy(example: Example, b: Array, tau: float) -> dict[str, Any]:
+    """Meet the discrepancy principle by Gauss and Gauss–Radau bounds on the residual norm.
+
+    μ brings the lower bound to ‖e‖. The run ends once the upper bound is at most τ‖e‖ there.
+    """
+    A, target = example.p.A, example.noise_norm / norm(b)
+
+    def bound(C: Array) -> Callable[[float], float]:
+        P, sigma, _ = np.linalg.svd(C)
+        squares = np.pad(sigma, (0, len(C) - len(sigma))) ** 2
+        return lambda log_mu: float(norm(P[0] / (1 + squares / np.exp(log_mu)))) / target
+
+    steps = []
+    for step in golub_kahan(A, b, reorthogonalize=True):
+        steps.append(step)
+        if (k := len(steps) - 1) < 2:
+            continue
+        alphas, betas = [s.alpha for s in steps], [s.beta for s in steps[1:]]
+        B = (np.diag(alphas) + np.diag(betas, -1))[:, :k]
+        log_mu = _crossing(bound(B[:k]))
+        if bound(B)(log_mu) <= tau:
+            break
+    y = np.linalg.solve(B.T @ B + np.exp(log_mu) * np.eye(k), B[0] * norm(b))
+    return {"x": y @ [s.v for s in steps[:k]], "steps": k, "mu": np.exp(log_mu)}
+
+
+def _crossing(rising: Callable[[float], float]) -> float:
+    """Return the log μ at which a function passes 1, or the end of the range if it does not."""
+    if rising(-80) >= 1 or rising(80) <= 1:
+        return -80 if rising(-80) >= 1 else 80
+    return float(brentq(lambda log_mu: rising(log_mu) - 1, -80, 80, xtol=1e-8))
+
+
 def setup(paper: Mapping[str, Any], example: Example) -> list[Check]:
     """Compare the published radius and relative noise with ours, to their last digit or so."""
     facts = {
@@ -90,17 +144,23 @@ def setup(paper: Mapping[str, Any], example: Example) -> list[Check]:
     ]
 
 
-def draw_bounds(axes: Axes, example: Example, b: Array, steps: int, mus: Array) -> None:
-    """Draw φ and its two bounds after so many steps, in units of Δ²."""
+def bounds(example: Example, b: Array, steps: int, mus: Array) -> tuple[Array, Array, Array]:
+    """Return φ, φ⁺ and φ⁻ after so many steps, in units of Δ²."""
     B = analysis.bidiagonal(example.p.A, b, steps, reorthogonalize=True)
-    R, start = np.linalg.qr(B)[1], B[0, 0] * norm(b) * np.eye(B.shape[1])[0]
+    R, start = np.linalg.qr(B)[1], B[0, 0] * norm(b) * np.eye(B.shape[1], 1)
+    shifts = np.multiply.outer(mus, np.eye(len(R)))
+    upper, lower = (np.linalg.solve(T.T @ T + shifts, start[None])[..., 0] for T in (R[:-1], R))
+    phi, upper, lower = (
+        (norm(x, axis=1) / example.radius) ** 2 for x in (example.coordinates(b, mus), upper, lower)
+    )
+    return phi, upper, lower
 
-    def curve(vectors: list[Array]) -> Array:
-        return (norm(vectors, axis=1) / example.radius) ** 2
 
-    axes.plot(mus, curve([example.tikhonov(b, mu) for mu in mus]), label=r"$\phi$", **plots.TRUTH)
-    for label, T in {r"$\phi^+_\ell$, Radau": R[:-1], r"$\phi^-_\ell$, Gauss": R}.items():
-        solutions = [np.linalg.solve(T.T @ T + mu * np.eye(len(R)), start) for mu in mus]
-        axes.plot(mus, curve(solutions), label=label)
+def draw_bounds(axes: Axes, example: Example, b: Array, steps: int, mus: Array) -> None:
+    """Draw φ and its two bounds after so many steps."""
+    phi, upper, lower = bounds(example, b, steps, mus)
+    axes.plot(mus, phi, label=r"$\phi$", **plots.TRUTH)
+    axes.plot(mus, upper, label=r"$\phi^+_\ell$, Radau")
+    axes.plot(mus, lower, label=r"$\phi^-_\ell$, Gauss")
     axes.axhline(1, color="black", linestyle=":", linewidth=1, label=r"$\Delta^2$")
-    axes.set(xscale="log", xlabel=r"$\mu$", title=rf"$\ell = {len(R)}$", ylim=(0.96, 1.04))
+    axes.set(xscale="log", xlabel=r"$\mu$", title=rf"$\ell = {steps}$", ylim=(0.96, 1.04))
