@@ -10,6 +10,7 @@ from IPython.display import display
 from krylovreg.companion.chapter import figure
 from krylovreg.companion.explorer.panels import Curves, Picture, mathtext
 from krylovreg.companion.explorer.sliders import Slider, at, followed, table, text
+from krylovreg.companion.tolerances import Tolerance
 
 #: The whole visible output. The data ride in its metadata, which nbval does not compare, and the
 #: Sphinx extension moves them in here.
@@ -22,11 +23,13 @@ def show(
     *panels: Curves | Picture,
     readout: Mapping[str, Any] | None = None,
     sliders: Sequence[Slider] = (),
+    varies: bool | Tolerance = True,
 ) -> None:
     """Show the panels under their sliders, with a line of numbers and a caption.
 
     `readout` holds a number or a word for each label. `sliders` fixes their order, which is
     otherwise that of first use. Four panels stand two by two, and other counts three to a row.
+    `varies` is the tolerance of the still figure, as for `figure`.
     """
     readout = readout or {}
     used = followed(*(item for panel in panels for item in panel.items()), *readout.values())
@@ -51,7 +54,9 @@ def show(
     state = {slider: slider.start for slider in order}
     line = [f"{slider.label} = {slider.texts[slider.start]}" for slider in order]
     numbers = [f"{label}: {writers[label](at(readout[label], state))}" for label in readout]
-    with figure(caption, -(-len(panels) // columns), columns, 3.3, squeeze=False) as grid:
+    with figure(
+        caption, -(-len(panels) // columns), columns, 3.3, varies=varies, squeeze=False
+    ) as grid:
         for panel, axes in zip(panels, grid.flat, strict=False):
             panel.draw(axes, state)
         for axes in grid.flat[len(panels) :]:
