@@ -2,40 +2,36 @@
 
 import inspect
 import math
-from collections.abc import Generator
-from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import partial
-from threading import Lock
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from krylovreg.automatic.likelihood import Probe, is_stored
-from krylovreg.automatic.lockstep import BlockProduct, dense_product, run_together
-from krylovreg.automatic.picard import Measure
-from krylovreg.automatic.single import solve, solve_system
-from krylovreg.core.adapter import Operator
-from krylovreg.core.checks import as_numbers, check_finite, check_number
+from krylovreg.automatic.pipeline import Column
+from krylovreg.automatic.problem import Problem, Request
+from krylovreg.automatic.report import Report
+from krylovreg.automatic.routes import tasks
+from krylovreg.automatic.rows import weights_of
+from krylovreg.automatic.single import solve
+from krylovreg.core.checks import as_numbers, check_finite, check_number, check_radius
 from krylovreg.core.dask_blocks import is_dask
 from krylovreg.core.executors import check_executor, spread
-from krylovreg.core.labelled import Outcome, release, run_labelled
+from krylovreg.core.labelled import Outcome, naming, release, run_labelled
 from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array
-from krylovreg.operators.penalty import Penalty
 from krylovreg.solvers.result import Result, warn
-from krylovreg.solvers.system import Options, prepare
+from krylovreg.solvers.system import Options, check_labels
 
-_GROUP = 32  # the most columns that run in lockstep
-_GROUP_BYTES = 2**31  # for their bases, should these grow to full size
-_LARGE = 2**18  # entries of a dense A, from which block products repay the threads
+_GROUP = 128  # the most columns that are fitted as one array
 
 
 def solve_many(A: Any, B: Any, *, executor: Any = None, **options: Any) -> list[Result]:
     """Call `solve` for each column of B, faster than a loop does.
 
-    A is checked and probed once. If it is a large dense matrix or a Dask array, groups of up to 32
-    columns also share each pass over it. An error or a warning names its column, counted from 0.
+    A is checked once. If it is small enough to be factored, that is done once too, and the columns
+    are fitted together as arrays. An error or a warning names its column, counted from 0.
 
     Parameters
     ----------
@@ -47,7 +43,8 @@ def solve_many(A: Any, B: Any, *, executor: Any = None, **options: Any) -> list[
         Where the columns, or their groups, run. A goes to each worker once, and the results are
         the same as without. A Dask array needs none, and uses none: it is multiplied where it is.
     **options
-        Those of `solve`. `noise_norm` and `radius` may also hold one value for each column.
+        Those of `solve`. `noise_norm` and `radius` may also hold one value for each column, and
+        `sigma` may have the shape of B. Only columns with the same sigma and mask share factors.
 
     Returns
     -------
@@ -64,131 +61,92 @@ def solve_many(A: Any, B: Any, *, executor: Any = None, **options: Any) -> list[
     """
     options = _with_defaults(options)
     check_executor(executor)
+    check_labels(A, B)
     A = A if hasattr(A, "shape") or hasattr(A, "matvec") else as_numbers("A", A)
-    B = _checked_columns(A, B)
+    B, weights = weights_of(B, options.pop("sigma"), "B")
+    _check_columns(A, B)
     count = B.shape[-1]
     noise_norms = _per_column("noise_norm", options.pop("noise_norm"), count)
     radii = _per_column("radius", options.pop("radius"), count)
-    show = Options(progress=options.pop("progress")).progress
-    job = _Job(A, np.zeros(B.shape[:-1], B.dtype), **options)
-    columns = [_Column(j, B[..., j], noise_norms[j], radii[j]) for j in range(count)]
+    show = Options(progress=options["progress"]).progress
+    job = _Job(Problem(Request(A, np.zeros(B.shape[:-1], B.dtype), None, **options)))
+
     # The groups decide the rounding errors, so they must not depend on the executor.
-    parts = math.ceil(count / job.group_size())
-    groups = [columns[i * count // parts : (i + 1) * count // parts] for i in range(parts)]
+    alike = defaultdict(list)
+    for j in range(count):
+        column = _Given(j, B[..., j], noise_norms[j], radii[j] or math.inf)
+        alike[None if weights is None else weights[..., j].tobytes()].append(column)
+    size = _GROUP if job.problem.is_factored and not job.problem.is_costly else 1
+    groups = [
+        _Group(None if weights is None else weights[..., columns[0].number], columns[i : i + size])
+        for columns in alike.values()
+        for i in range(0, len(columns), size)
+    ]
 
     with Progress("solve_many", show, total=count, unit="column") as progress:
         if executor is None or is_dask(A):
             solved = [job(group, progress) for group in groups]
         else:
-            solved = spread(job, groups, executor, progress, units=len)
-    return release([outcome for group in solved for outcome in group])
+            solved = spread(job, groups, executor, progress, units=lambda g: len(g.columns))
+            for group, outcomes in zip(groups, solved, strict=True):
+                for outcome in outcomes:
+                    outcome.value._evidence.restore(job.problem_for(group))
+    numbers = [column.number for group in groups for column in group.columns]
+    outcomes = [outcome for group in solved for outcome in group]
+    return release(outcomes[i] for i in np.argsort(numbers))
 
 
-class _Column(NamedTuple):
+class _Given(NamedTuple):
     number: int
     b: Array
     noise_norm: float | None
-    radius: float | None
+    radius: float
+
+
+class _Group(NamedTuple):
+    weights: Array | None
+    columns: list[_Given]
 
 
 @dataclass
 class _Job:
-    """What the columns share. It travels as the caller's arguments, and is prepared on arrival."""
+    """What the columns share: the problem without weights, and with the latest ones."""
 
-    A: Any
-    like_b: Array
-    L: Any
-    guess: Any
-    max_iter: int | None
-    check_adjoint: bool
-
-    def __post_init__(self) -> None:
-        self._options = Options(self.max_iter)
-        self._system = prepare(self.A, self.like_b, self.check_adjoint, L=self.L, guess=self.guess)
-        A = self._system.A
-        self._penalty = None if self.L is None else Penalty.of(self.L, A, self.check_adjoint)
-        if self.guess is not None:
-            self._system.unknown("guess", self.guess)
-        self._probe = _SharedProbe(replace(A))
-        self._product: BlockProduct | None = None
-        if is_dask(self.A):
-            self._product = lambda vectors, adjoint: (
-                (A.adjoint if adjoint else A.forward)(np.column_stack(vectors)).T
-            )
-        elif isinstance(A.matrix, np.ndarray) and A.matrix.size >= _LARGE:
-            self._product = dense_product(A)
+    problem: Problem
+    _latest: Problem | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Job, (self.A, self.like_b, self.L, self.guess, self.max_iter, self.check_adjoint)
+        return _Job, (self.problem,)
 
-    def group_size(self) -> int:
-        """Return how many columns should run together."""
-        A = self._system.A
-        if self._product is None:
-            return 1
-        vectors = min(A.shape) if is_stored(A) else 20
-        return min(max(_GROUP_BYTES // (vectors * sum(A.shape) * A.dtype.itemsize), 8), _GROUP)
+    def problem_for(self, group: _Group) -> Problem:
+        problem = self._latest or self.problem
+        if _key(problem.request.weights) != _key(group.weights):
+            with naming(f"Column {group.columns[0].number}"):
+                self._latest = problem = self.problem.weighted(group.weights)
+        return problem
 
-    def __call__(self, group: list[_Column], progress: Progress | None = None) -> list[Outcome]:
-        outcomes = {}
-        with closing(self._outcomes(group)) as finished:
-            for i, outcome in finished:
-                outcomes[i] = outcome
+    def __call__(self, group: _Group, progress: Progress | None = None) -> list[Outcome]:
+        problem = self.problem_for(group)
+        labels = [f"Column {given.number}" for given in group.columns]
+        columns = [Column.of(problem, *given[1:]) for given in group.columns]
+        outcomes = []
+        with Progress("solve", False) as steps:
+            for label, task in zip(labels, tasks(problem, columns, steps), strict=True):
+                outcomes.append(run_labelled(label, _finish, task))
                 if progress:
                     progress.advance()
-        return [outcomes[i] for i in range(len(group))]
-
-    def _outcomes(self, group: list[_Column]) -> Generator[tuple[int, Outcome], None, None]:
-        # Each column gets its own Operator, which counts its products and learns ‖A‖ as it goes.
-        solvers = [partial(run_labelled, f"Column {c.number}", self._solve, c) for c in group]
-        if self._product and len(group) > 1:
-            yield from run_together(self._system.A, self._product, solvers)
-        else:
-            yield from enumerate(solver(replace(self._system.A)) for solver in solvers)
-
-    def _solve(self, column: _Column, A: Operator) -> Result:
-        system = replace(self._system, A=A, b=column.b.astype(A.dtype, order="C").ravel())
-        penalty = self._penalty and replace(self._penalty, L=replace(self._penalty.L))
-        probe = _BorrowedProbe(A, self._probe)
-        result, doubt = solve_system(
-            system, self._options, probe, penalty, column.noise_norm, column.radius, self.guess
-        )
-        if doubt:
-            warn(doubt)
-        return result
+        return outcomes
 
 
-class _SharedProbe(Probe):
-    """A probe whose answers do not depend on how far other columns have taken it."""
-
-    def __init__(self, A: Operator) -> None:
-        super().__init__(A)
-        self._lock = Lock()
-
-    def account(self, k: int) -> tuple[Measure, int, float]:
-        """Return the measure of k steps, the products that they took, and their bound on ‖A‖."""
-        with self._lock:
-            measure = self.measure(k)
-            assert self._process is not None
-            k = min(k, self._process.k)
-            alphas, betas = self._process.alphas, self._process.betas[1 : k + 1]
-            gain = max([alphas[0], *map(math.hypot, alphas, betas)])
-        return measure, 1 + k + int(np.count_nonzero(betas)), gain
+def _key(weights: Array | None) -> bytes | None:
+    return None if weights is None else weights.tobytes()
 
 
-class _BorrowedProbe(Probe):
-    """One column's use of the shared probe, which leaves its A as a probe of its own would."""
-
-    def __init__(self, A: Operator, shared: _SharedProbe) -> None:
-        super().__init__(A)
-        self._shared, self._counted = shared, 0
-
-    def measure(self, k: int) -> Measure:
-        measure, products, gain = self._shared.account(k)
-        self._A.products += max(products - self._counted, 0)
-        self._counted = max(products, self._counted)
-        self._A.observe(gain)
-        return measure
+def _finish(task: Callable[[], Report]) -> Result:
+    result, doubt = task()
+    if doubt:
+        warn(doubt)
+    return result
 
 
 def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
@@ -202,8 +160,8 @@ def _with_defaults(options: dict[str, Any]) -> dict[str, Any]:
     return defaults | options
 
 
-def _checked_columns(A: Any, B: Any) -> Array:
-    B, shape = as_numbers("B", B), tuple(getattr(A, "shape", ()))
+def _check_columns(A: Any, B: Array) -> None:
+    shape = tuple(getattr(A, "shape", ()))
     if B.ndim < 2:
         raise ValueError(
             f"B has shape {B.shape}, but needs a column for each right-hand side. For a single "
@@ -216,14 +174,13 @@ def _checked_columns(A: Any, B: Any) -> Array:
             f"{shape[0]} values." + (" Pass B.T." if B.shape[1:] == shape[:1] else "")
         )
     check_finite("B", B)
-    return B
 
 
 def _per_column(name: str, value: Any, count: int) -> list[float | None]:
     def checked(label: str, number: Any) -> float | None:
-        if number is None or (name == "radius" and np.array_equal(number, math.inf)):
+        if number is None:
             return None
-        return check_number(label, number, strict=name == "radius")
+        return check_radius(number, label) if name == "radius" else check_number(label, number)
 
     if isinstance(value, str) or not np.iterable(value):
         return [checked(name, value)] * count

@@ -1,21 +1,16 @@
 """`solve`: one call that decides whether to regularize, and by how much."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
-from krylovreg.automatic.decisions import Decision, decide
-from krylovreg.automatic.likelihood import Probe, is_stored
-from krylovreg.core.checks import check_number
-from krylovreg.core.vectors import Array, norm
-from krylovreg.operators.penalty import Penalty
-from krylovreg.operators.standard_form import StandardForm
-from krylovreg.rules import Discrepancy
-from krylovreg.rules.reason import Reason
-from krylovreg.solvers.norm_constraint.solver import norm_constrained
+from krylovreg.automatic.pipeline import Column
+from krylovreg.automatic.problem import Problem, Request
+from krylovreg.automatic.routes import tasks
+from krylovreg.automatic.rows import weights_of
+from krylovreg.core.checks import check_number, check_radius
+from krylovreg.core.progress import Progress
 from krylovreg.solvers.result import Result, warn
-from krylovreg.solvers.system import Options, System, check_range, prepare
-from krylovreg.solvers.tikhonov.methods import hybrid
+from krylovreg.solvers.system import Options, check_labels
 
 
 def solve(
@@ -29,53 +24,67 @@ def solve(
     max_iter: int | None = None,
     progress: bool | None = None,
     check_adjoint: bool = True,
+    sigma: Any = None,
+    white_noise: bool = False,
+    free: Any = None,
+    real: bool = False,
+    prior: str = "auto",
+    shape: Any = None,
+    bounds: Any = None,
 ) -> Result:
     """Solve Ax ≈ b, regularizing as much as the noise in b requires, and no more.
 
-    The rule is this package's own. It decides in this order:
+    The rule is this package's own. It weighs hypotheses about x and about the noise by their
+    marginal likelihood, and averages their solutions. If A is well-conditioned, if b may well be
+    exact, or if the likeliest hypothesis would filter nothing out, x is the least-squares solution.
 
-    1. If the data show a condition number below 10, or `noise_norm` is 0, x is the least-squares
-       solution.
-    2. Otherwise it fits a model to the coefficients of b: a signal that falls with the singular
-       values, over a floor of white noise. If there is no such fall, or no floor, b is taken as
-       exact, and x is again the least-squares solution.
-    3. Otherwise each coefficient is kept in the share that is likely to be signal. A given
-       `noise_norm` fixes the floor, unless the data clearly show a higher one. If they show a
-       lower one, the noise is not white, and LSQR stops by the discrepancy principle.
-    4. With `L`, step 3 is done again for the penalty ‖Lx‖, at the noise level just found.
-    5. With `guess`, it is done again with the guess unpenalized. That result is kept if the guess
-       explains at least half of x.
-    6. If ‖x‖ exceeds `radius` by under 2%, x is scaled back. If by more, x is the best fit within
-       the radius, from `norm_constrained`.
-
-    Where the data do not fit the model, a warning says what to pass. Equal input gives equal
-    output. The bases are kept only if m + n ≤ 10 000. Above that, memory is a few dozen vectors,
-    and the SVD of a small problem, whose order stays below about 1100.
+    A warning comes if a plausible rival gives a very different x, or if nothing explains the
+    residual. Equal input gives equal output. A small A is factored. For a large one the same sums
+    come from Golub–Kahan, and above m + n = 10 000 memory is a few dozen vectors.
 
     Parameters
     ----------
     A, b
-        As for `lsqr`.
+        As for `lsqr`. The masked values of a masked b are left out.
     L : matrix or operator, optional
-        A penalty under which x is small, such as `operators.differences` for a smooth x. An
-        operator other than ours is used through `hybrid`, which keeps its basis.
+        The one penalty ‖Lx‖² to use, such as `operators.differences`. With the priors "edges" and
+        "sparse" the penalty is ‖Lx‖₁. A large operator other than ours is used through `hybrid`.
     noise_norm : float, optional
-        The norm of the noise in b, or 0 if b is exact.
+        The norm of the noise in b, or 0 if b is exact. With `sigma` it is the norm of noise/sigma,
+        so √m says that sigma is exact.
     radius : float, optional
-        A bound on ‖x‖.
+        A bound on ‖x‖. If it binds, x is the best fit within it, from `norm_constrained`.
     guess : array, optional
         Roughly the shape of x; its size does not matter. Fine detail in it that A cannot see is
         taken on trust.
     max_iter : int, optional
-        The most steps of any one stage: 20 000 by default.
+        The most steps of any one run: 20 000 by default. An SVD counts as a run to its end.
     progress, check_adjoint
         As for `lsqr`.
+    sigma : array, optional
+        The deviation of each value of b, up to a common factor. It is the same as dividing the
+        rows by it first. Infinity leaves a value out.
+    white_noise : bool
+        True tries no other kind of noise, and sets no outlier aside.
+    free : int or sequence of int, optional
+        Positions in x that are neither penalized nor bounded, such as an intercept. `prior`, `L`
+        and `shape` concern the others, and x is returned flat.
+    real : bool
+        Whether x is real although A or b is complex.
+    prior : "auto", "plain", "smooth", "edges" or "sparse"
+        "auto" lets the data choose among the quadratic priors, and "plain" among those that make no
+        use of the order of the unknowns. "edges" is total variation, and "sparse" is ‖x‖₁.
+    shape : tuple of one to three int, optional
+        The grid of x, if A does not carry one. x is returned in it.
+    bounds : (lower, upper), optional
+        Numbers or arrays, with None or infinity for no bound: ``(0, None)`` keeps x non-negative.
 
     Returns
     -------
     Result
-        With `noise_norm`, given or estimated. `lam` is the singular value at which signal and
-        noise are equally strong. `plot()` shows the fit.
+        `model` says what was found, and `outliers` what was set aside. `lam` is where signal and
+        noise are equally strong under the likeliest hypothesis. `std` and `interval()` are the
+        error bars, and `plot()` shows them with the fit and the residuals.
 
     Examples
     --------
@@ -87,106 +96,17 @@ def solve(
     >>> print(kr.solve([[2, 0], [0, 1]], [2, 3]).reason)
     x is the least-squares solution: no regularization was needed.
     """
-    options = Options(max_iter, progress=progress)
-    system = prepare(A, b, check_adjoint, L=L, guess=guess)
-    penalty = None if L is None else Penalty.of(L, system.A, check_adjoint)
-    result, doubt = solve_system(system, options, None, penalty, noise_norm, radius, guess)
+    show = Options(progress=progress).progress
+    noise_norm = None if noise_norm is None else check_number("noise_norm", noise_norm)
+    radius = math.inf if radius is None else check_radius(radius)
+    check_labels(A, b)
+    data, weights = weights_of(b, sigma)
+    released = L, guess, max_iter, show, check_adjoint
+    request = Request(A, data, weights, *released, white_noise, free, real, prior, shape, bounds)
+    problem = Problem(request)
+    with Progress("solve", show) as bar:
+        (task,) = tasks(problem, [Column.of(problem, data, noise_norm, radius)], bar)
+        result, doubt = task()
     if doubt:
         warn(doubt)
     return result
-
-
-def solve_system(
-    system: System,
-    options: Options,
-    probe: Probe | None,
-    penalty: Penalty | None,
-    noise_norm: float | None,
-    radius: float | None,
-    guess: Any,
-) -> Decision:
-    """Do the work of `solve`, with a probe that other right-hand sides may share."""
-    if noise_norm is not None:
-        noise_norm = check_number("noise_norm", noise_norm)
-    if radius is not None and radius != math.inf:
-        radius = check_number("radius", radius, strict=True)
-    if guess is not None:
-        guess = system.unknown("guess", guess)
-
-    result, doubt = decide(system.A, system.b, noise_norm, options, probe)
-    noise = result.noise_norm if noise_norm is None else noise_norm
-    if result.converged and (result.steps or penalty) and (penalty or guess is not None):
-        regularized = result.reason in (Reason.LIKELIHOOD, Reason.DISCREPANCY)
-        known = (result.noise_norm or noise_norm) if regularized else noise_norm
-        result, later = _with_prior(system, options, result, known, penalty, guess)
-        doubt = later or doubt
-    if radius is not None and norm(result.x) > radius:
-        result, doubt = _within(system, options, Decision(result, doubt), radius)
-    check_range(result.x, moved=result.steps > 0 and result.reason is Reason.LEAST_SQUARES)
-    result = replace(
-        result,
-        x=result.x.reshape(system.x_shape),
-        products=system.A.products,
-        noise_norm=noise,
-        reason=system.explain(result.reason, result.steps, result.x),
-    )
-    return Decision(result, doubt)
-
-
-def _with_prior(
-    system: System,
-    options: Options,
-    plain: Result,
-    noise: float | None,
-    penalty: Penalty | None,
-    guess: Array | None,
-) -> Decision:
-    """Solve again with the penalty, and then with the guess."""
-    A, b = system.A, system.b
-    if penalty and penalty.differences is None and penalty.L.matrix is None:
-        if guess is not None:
-            raise TypeError("With a guess, L must be a matrix or come from operators.differences.")
-        rule = Discrepancy(noise or 0.0)
-        return Decision(
-            hybrid(
-                A,
-                b,
-                L=penalty.L,
-                parameter=rule,
-                max_iter=options.max_iter,
-                progress=options.progress,
-            )
-        )
-
-    def lifted(form: StandardForm) -> tuple[Decision, float]:
-        if noise and norm(form.b) <= noise:  # the unpenalized part of x explains all that can be
-            form.b[:] = 0
-        result, doubt = decide(form.A, form.b, noise, options)
-        reason = Reason.DISCREPANCY if noise and not result.steps else result.reason
-        return Decision(replace(result, x=form.lift(result.x), reason=reason), doubt), norm(
-            result.x
-        )
-
-    form = StandardForm.of(A, b, penalty)
-    without, size = lifted(form) if penalty else (Decision(plain), norm(plain.x))
-    if guess is None or not noise or (freed := form.freeing(guess)) is None:
-        return without
-    guided, rest = lifted(freed)
-    if rest <= size / 2 and norm(guided.result.x) <= 1.5 * norm(without.result.x):
-        return guided
-    ignored = "guess was not used, because the data show that it is not much like x."
-    return Decision(without.result, without.doubt or ignored)
-
-
-def _within(system: System, options: Options, decision: Decision, radius: float) -> Decision:
-    result, size = decision.result, norm(decision.result.x)
-    if size <= 1.02 * radius and result.reason is not Reason.LEAST_SQUARES:
-        # The true x is inside the ball, so moving onto the ball can only bring x closer to it.
-        x = result.x * (radius / size * (1 - 4 * system.A.eps))
-        return decision._replace(result=replace(result, x=x))
-    A, limit = system.A, options.max_iter
-    return Decision(
-        norm_constrained(
-            A, system.b, radius, max_iter=limit, store_basis=is_stored(A), progress=options.progress
-        )
-    )

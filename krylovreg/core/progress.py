@@ -2,6 +2,7 @@
 
 import math
 import sys
+from collections.abc import Iterator
 from contextvars import ContextVar
 from time import monotonic
 from types import TracebackType
@@ -47,6 +48,12 @@ class Progress:
         shown = self._outer or self
         if monotonic() >= shown._due:
             shown._draw()
+
+    def range(self, count: int) -> Iterator[int]:
+        """Yield what `range` does, and note each as a unit."""
+        for i in range(count):
+            yield i
+            self.advance()
 
     def _draw(self) -> None:
         if self._line is None:

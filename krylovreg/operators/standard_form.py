@@ -5,7 +5,7 @@ from typing import Self
 import numpy as np
 
 from krylovreg.core.adapter import Operator, identity, probe
-from krylovreg.core.vectors import Array, norm, normalize
+from krylovreg.core.vectors import Array, norm
 from krylovreg.operators.penalty import Penalty
 
 _DENSE_TRANSFORM = 2100  # the longest side for which L_D of higher order is the automatic choice
@@ -38,26 +38,7 @@ class StandardForm:
         if penalty is None:
             n = A.shape[1]
             return cls(A, b, identity(n, A.dtype), identity(n, A.dtype), np.zeros((n, 0)))
-        W = penalty.null_space(at_any_cost=True)
-        if W is None:
-            raise TypeError(
-                "L must be a matrix or come from operators.differences, because this method "
-                'inverts it. For any other operator, use hybrid with method="projected" or "joint".'
-            )
-        if factor == "diagonal" or (factor == "auto" and _diagonal_is_cheap(penalty)):
-            return cls(A, b, *penalty.diagonal(), W)
-        return cls(A, b, penalty.L, penalty.pseudoinverse(W), W)
-
-    def freeing(self, vector: Array) -> Self | None:
-        """Return the form in which this vector goes unpenalized too, if that adds anything."""
-        w = vector.copy()
-        normalize(w)
-        w -= self._W @ (self._W.conj().T @ w)
-        if not normalize(w, self._A.eps**0.5):
-            return None
-        if norm(self._deflate(self._A.matvec(w))) <= self._A.eps**0.5 * self._A.spectral:
-            return None
-        return type(self)(self._A, self._b, self.L, self._inverse, np.column_stack([self._W, w]))
+        return cls(A, b, *inverted(penalty, factor))
 
     def lift(self, transformed: Array) -> Array:
         """Return the x that belongs to x̄."""
@@ -69,6 +50,19 @@ class StandardForm:
 
     def _deflate(self, u: Array) -> Array:
         return u - np.dot(self._Q, np.dot(u.conj(), self._Q).conj())
+
+
+def inverted(penalty: Penalty, factor: str = "auto") -> tuple[Operator, Operator, Array]:
+    """Return an operator with the same norms as L, its pseudoinverse, and its null space."""
+    W = penalty.null_space(at_any_cost=True)
+    if W is None:
+        raise TypeError(
+            "L must be a matrix or come from operators.differences, because this method "
+            'inverts it. For any other operator, use hybrid with method="projected" or "joint".'
+        )
+    if factor == "diagonal" or (factor == "auto" and _diagonal_is_cheap(penalty)):
+        return *penalty.diagonal(), W
+    return penalty.L, penalty.pseudoinverse(W), W
 
 
 def image_of_null_space(A: Operator, W: Array) -> tuple[Array, Array, Array]:

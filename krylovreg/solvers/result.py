@@ -3,11 +3,12 @@
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from krylovreg.core.checks import check_number
 from krylovreg.core.vectors import Array
 from krylovreg.rules.reason import Reason
 
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 
 class SolverWarning(UserWarning):
     """The result may not be what was asked for. The message says why, and what to try."""
+
+
+class NoErrorBars(ValueError, AttributeError):
+    """A result has none. As an AttributeError, it lets tools that list attributes skip `std`."""
 
 
 def warn(message: str) -> None:
@@ -77,7 +82,12 @@ class Result:
     iterates : array or None
         Row k − 1 is x_k, if they were kept.
     noise_norm : float or None
-        From `solve`: the norm of the noise in b, as given or as estimated.
+        From `solve`: the norm of the noise in b, or of noise/sigma. It is as given, unless the data
+        overruled it. An estimate does not count the outliers.
+    model : str or None
+        From `solve`: in words, what it found x and the noise to be like.
+    outliers : array of int
+        From `solve`: the positions in the flattened b that it set aside.
     """
 
     x: Array
@@ -90,6 +100,8 @@ class Result:
     lam: float | None = None
     iterates: Array | None = None
     noise_norm: float | None = None
+    model: str | None = None
+    outliers: Array = field(default_factory=lambda: np.zeros(0, int))
     _evidence: Any = None
 
     def __repr__(self) -> str:
@@ -101,10 +113,42 @@ class Result:
         if self.noise_norm is not None:
             facts.append(f"noise norm {self.noise_norm:.3g}")
         outcome = "Converged" if self.converged else "Not converged"
-        return f"{outcome}: {', '.join(facts)}.\n{self.reason}"
+        return f"{outcome}: {', '.join(facts)}.\n{self.reason}" + (
+            f"\n{self.model}" if self.model else ""
+        )
+
+    @property
+    def std(self) -> Array:
+        """From `solve`: the standard deviation of each entry of x, computed on first use."""
+        return self._posterior().std().reshape(self.x.shape)
+
+    def interval(self, level: float = 0.95, of: Any = None) -> tuple[Any, Any]:
+        """From `solve`: return the lower and upper ends of an interval for each entry of x.
+
+        It comes from the same posterior as x, includes what the data cannot see, and respects the
+        bounds. For least squares on a tall system it is the classical one. A problem that is too
+        large for an SVD takes 24 more seeded solves.
+
+        Parameters
+        ----------
+        level : float
+            The probability that an entry lies inside.
+        of : function of x, or matrix, optional
+            Return the interval for its value instead, such as a total or a mean.
+        """
+        level = check_number("level", level, high=1, strict=True)
+        return self._posterior().interval(level, of)
+
+    def _posterior(self) -> Any:
+        if self._evidence is None:
+            raise NoErrorBars(
+                "This result has no error bars. Only solve and solve_many have a model of the "
+                "noise and of x to take them from."
+            )
+        return self._evidence.posterior(self.x)
 
     def plot(self) -> "Figure":
         """Draw the solution beside the evidence for it, and return the Matplotlib figure."""
         from krylovreg.solvers.plotting import plot_result
 
-        return plot_result(self)
+        return plot_result(self) if self._evidence is None else self._evidence.plot(self)

@@ -169,7 +169,7 @@ def test_pure_noise_and_a_wrong_noise_norm_warn():
 
 def test_knowledge_of_the_shape_lowers_the_error():
     A, b, x = noisy("deriv2")
-    plain, L = distance(kr.solve(A, b).x, x), operators.differences(160)
+    plain, L = distance(kr.solve(A, b, prior="plain").x, x), operators.differences(160)
     guess = 50 * x * (1 + 0.1 * np.cos(np.linspace(0, 4, 160)))
     for known in ({"L": L}, {"L": L.matrix()}, {"guess": guess}, {"L": L, "guess": guess}):
         assert distance(kr.solve(A, b, **known).x, x) < plain / 3

@@ -1,6 +1,5 @@
 import multiprocessing
 import threading
-import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
@@ -10,13 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from travellers import Logged, arrivals, noisy_columns
 
 import krylovreg as kr
-from krylovreg.automatic import many
 from krylovreg.core import executors
-
-
-@pytest.fixture(autouse=True)
-def lockstep_at_any_size(monkeypatch):
-    monkeypatch.setattr(many, "_LARGE", 0)
 
 
 @pytest.fixture(scope="module")
@@ -88,18 +81,6 @@ def test_no_columns_give_no_results():
     assert kr.solve_many(np.eye(3), np.zeros((3, 0))) == []
 
 
-def test_the_columns_share_their_passes_over_a_dense_matrix(monkeypatch):
-    widths, dense_product = [], many.dense_product
-
-    def counting(A):
-        return lambda vectors, flag: widths.append(len(vectors)) or dense_product(A)(vectors, flag)
-
-    monkeypatch.setattr(many, "dense_product", counting)
-    results = kr.solve_many(*noisy_columns(8))
-    assert max(widths) == 8
-    assert len(widths) < max(result.products for result in results)
-
-
 @pytest.mark.parametrize(
     ("B", "options", "error", "message"),
     [
@@ -145,9 +126,8 @@ def test_a_warning_names_its_column_and_the_callers_line(executor):
 
 
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_results_do_not_depend_on_the_executor(executor, form, monkeypatch):
-    monkeypatch.undo()
-    A, B = noisy_columns(34, n=512) if form is np.asarray else noisy_columns(5)
+def test_results_do_not_depend_on_the_executor(executor, form):
+    A, B = noisy_columns(3, n=512) if form is np.asarray else noisy_columns(5)
     here, there = kr.solve_many(form(A), B), kr.solve_many(form(A), B, executor=executor)
     np.testing.assert_array_equal([r.x for r in here], [r.x for r in there])
     assert [r.products for r in here] == [r.products for r in there]
@@ -179,14 +159,3 @@ def test_what_cannot_be_pickled_is_refused_by_processes_but_not_by_threads(proce
         kr.solve_many(A, np.eye(2), executor=processes)
     with ThreadPoolExecutor(2) as threads:
         np.testing.assert_allclose(kr.solve_many(A, np.eye(2), executor=threads)[1].x, [0, 0.5])
-
-
-def test_ctrl_c_leaves_no_thread_and_no_changed_filter(monkeypatch):
-    def interrupted(vectors, adjoint):
-        raise KeyboardInterrupt
-
-    monkeypatch.setattr(many, "dense_product", lambda A: interrupted)
-    before = set(threading.enumerate()), list(warnings.filters), warnings.showwarning
-    with pytest.raises(KeyboardInterrupt):
-        kr.solve_many(*noisy_columns(5))
-    assert (set(threading.enumerate()), warnings.filters, warnings.showwarning) == before

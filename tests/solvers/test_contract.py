@@ -233,7 +233,6 @@ def test_the_callers_arrays_are_not_changed(solve):
     [
         (np.eye(4), np.ones((4, 3)), "b has shape .*solve_many"),
         (np.eye(4), np.ones(5), "b has shape .*needs 4 values"),
-        (np.eye(4), np.ma.masked_equal([1, 2, 3, 4], 2), "b has 1 masked.*filled"),
         (np.ones(4), np.ones(4), "A has shape"),
         (np.ones((0, 2)), [], "A has shape"),
         ([[1, 2], [3]], [1, 2], "A is not a rectangular"),
@@ -245,6 +244,12 @@ def test_the_callers_arrays_are_not_changed(solve):
 def test_bad_data_are_named(solve, A, b, message):
     with pytest.raises((ValueError, TypeError), match=message):
         solve(A, b)
+
+
+@iterative_solvers
+def test_a_masked_b_is_refused(solve):
+    with pytest.raises(ValueError, match=r"b has 1 masked.*filled"):
+        solve(np.eye(4), np.ma.masked_equal([1, 2, 3, 4], 2))
 
 
 @iterative_solvers

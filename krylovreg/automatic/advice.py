@@ -1,0 +1,82 @@
+"""The wording of doubts. A warning blames only what the caller has passed, and says what helps."""
+
+import numpy as np
+
+from krylovreg.automatic import beliefs
+from krylovreg.automatic.answer import Answer, Doubt
+from krylovreg.automatic.pipeline import Column
+from krylovreg.automatic.problem import Problem
+from krylovreg.core.vectors import norm
+from krylovreg.solvers.driver import limit_warning
+from krylovreg.solvers.result import Result
+
+_TELL = "Pass noise_norm, the norm of the noise in b, or noise_norm=0 if b is exact."
+
+
+def warning(problem: Problem, column: Column, answer: Answer, result: Result) -> str | None:
+    """Word the gravest doubt, if there is one."""
+    given = column.noise_norm
+    match min(answer.doubts, key=lambda doubt: doubt.value, default=None):
+        case Doubt.CUT_SHORT:
+            return limit_warning("solve", problem.max_iter or result.steps, "pass noise_norm")
+        case Doubt.DROWNED:
+            return (
+                f"noise_norm = {given:.3g} accounts for all of b, so x is as if λ were infinite. "
+                "It should be the norm of the noise alone."
+            )
+        case Doubt.CONTRADICTED:
+            return (
+                "The data contradict the bounds: no x within them fits b nearly as well as one "
+                "outside. Widen the bounds, or check the signs of A and b. If b has an offset, "
+                "give A a column for it, and list that in free."
+            )
+        case Doubt.OVERRULED:
+            return (
+                f"noise_norm = {given:.3g} is too small: b shows noise of norm "
+                f"{result.noise_norm:.3g}, which was used in its place. Pass the norm of the whole "
+                "noise vector, or leave noise_norm out."
+            )
+        case Doubt.NO_SIGNAL:
+            return f"b does not look like a signal over noise, so x is only a guess. {_TELL}"
+        case Doubt.GROWTH:
+            return (
+                f"b was taken as exact, but ‖A‖‖x‖ is {answer.spectrum.growth(answer.x):.0e} "
+                "times ‖b‖, so any noise in b dominates x. If there is noise, pass its norm as "
+                "noise_norm."
+            )
+        case Doubt.UNEXPLAINED:
+            return (
+                "No kind of noise explains the residual, so A may be wrong for these data, as a "
+                "blur can be at its ends. See result.plot(). Pass sigma, with large values or "
+                "infinity where A does not hold."
+            )
+        case Doubt.MAYBE_NOISY:
+            return (
+                "b was taken as exact, but it may hold noise, and x would then be very "
+                f"different. {_TELL}"
+            )
+        case Doubt.RIVAL:
+            return _rival(problem, column, answer)
+        case Doubt.IDLE_GUESS if not _is_like_the_guess(problem, answer):
+            return "guess was not used, because the data show that it is not much like x."
+    return None
+
+
+def _rival(problem: Problem, column: Column, answer: Answer) -> str:
+    rival = answer.rival
+    assert rival is not None
+    if rival.noise != answer.noise:
+        claim = rival.noise.words
+        remedy = _TELL if column.noise_norm is None else "Pass sigma, or white_noise=True if it is."
+    else:
+        claim = rival.prior.words
+        remedy = "Pass what you know of x, as bounds, L or guess."
+        if problem.kind == "auto" and not problem.penalty:
+            remedy = 'Pass prior="smooth" or prior="plain" if you know which holds, or bounds.'
+    return f"It is also plausible that {claim}, and x would then be very different. {remedy}"
+
+
+def _is_like_the_guess(problem: Problem, answer: Answer) -> bool:
+    assert problem.guess is not None
+    guess, x = problem.guess[problem.penalized], answer.x[problem.penalized]
+    return bool(abs(np.vdot(guess / norm(guess), x)) >= beliefs.ALIKE * norm(x))

@@ -1,0 +1,78 @@
+"""What `solve` believes before it sees the data. Every constant of its model is here.
+
+A cost is −2 log of a prior probability, so a cost of 6 is odds of 1 to 20. It is added to the
+−2 log-likelihood of a hypothesis, which the data must then outweigh.
+"""
+
+import numpy as np
+
+# ---- About x ----
+
+#: The signal falls as (σ/λ)ᵖ: the Picard condition. The cost of each p. A white x has p = 2, and
+#: a few coefficients should not be enough to claim so rough an x.
+POWERS = {p: 3.6 + 6 * max(3 - p, 0) for p in (2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5, 6, 7, 8, 10)}
+#: Each unknown adds about as much to b as any other, whatever its unit.
+UNITS = 4.0
+#: The same, if A is ill-conditioned in any units. Short columns are then more likely those that a
+#: kernel hardly sees.
+UNITS_OF_A_KERNEL = 16.0
+#: x is white around a level.
+LEVEL = 4.0
+#: x is smooth, for each order and kind of end. A cheaper one wins by luck where only three
+#: coefficients decide, and then extrapolates wildly.
+SMOOTH = 10.0
+#: x is a multiple of the guess, plus a rest. The caller vouches for it, so it costs less than 0.
+GUESS = -4.0
+#: How much larger than the rest a level, a trend or the guess is expected to be.
+DOMINANCE = 10.0
+
+# ---- About the noise ----
+
+#: Any noise but white: correlated, or growing with the signal.
+OTHER_NOISE = 6.0
+#: Correlations between neighbours in b. Each about halves the distance to 1.
+CORRELATIONS = (0.5, 0.75, 0.9, 0.96)
+#: The deviation is hypot(|Ax|ᵞ, floor), over the largest: γ = ½ for counts, 1 for relative errors.
+GROWTHS, FLOORS = (0.5, 1.0), (0.3, 0.1, 0.03, 0.01, 0.003)
+#: An outlier, beside 2 log m for its place. White noise then yields one in about 1000 data sets.
+OUTLIER = 10.0
+#: The largest share of b that counts as a few outliers.
+FEW = 1 / 12
+
+
+def noise_level(share: np.ndarray) -> np.ndarray:
+    """Return the cost of ‖noise‖²/‖b‖². People seldom bring data that are mostly noise."""
+    return 8 * np.log1p(share / 0.08)
+
+
+def overruling(m: int) -> float:
+    """Return the cost of the caller's `noise_norm` being too small.
+
+    It grows with m, as does what an imperfect model can gain by chance or by its own misfit.
+    """
+    return 15 + 0.05 * m
+
+
+# ---- When least squares is the answer ----
+
+#: Up to this condition number, least squares amplifies the noise too little to matter.
+WELL_CONDITIONED = 10.0
+#: Filtering costs exact data all their accuracy, so this probability is enough to leave them be.
+EXACT = 0.01
+#: A filter that keeps this share of every coefficient changes x by far less than the noise does.
+KEEPS_ALL = 0.9
+#: What a falling signal must gain over pure noise, for b to count as obeying the Picard condition.
+SIGNAL = 10.0
+
+# ---- When to doubt ----
+
+#: Rivals that are this probable in all, and this far from x relatively, call for a warning.
+PLAUSIBLE, VERY_DIFFERENT = 0.1, 0.7
+#: A guess that makes this cosine with x was not wrong, even if it was not needed.
+ALIKE = 0.8
+#: Bounds that raise the residual to this many times the noise contradict the data.
+CONTRADICTION = 3.0
+#: The noise over ‖b‖ that may be there unseen, if A can fit any b.
+UNSEEN_NOISE = 0.1
+#: Hypotheses that cost this much more than the best, odds of 1 to 150, are not pursued.
+HOPELESS = 10.0

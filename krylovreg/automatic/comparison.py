@@ -1,0 +1,228 @@
+"""Which hypotheses are weighed, and what they say together."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import compress
+from typing import Protocol
+
+import numpy as np
+
+from krylovreg.automatic import beliefs
+from krylovreg.automatic.answer import Answer, Doubt
+from krylovreg.automatic.evidence import Fit, Spectrum, weigh
+from krylovreg.automatic.noise import WHITE, Noise, growing, neighbour_score, outlier_cost
+from krylovreg.automatic.priors import Prior
+from krylovreg.core.vectors import Array
+
+_ROUNDS = 5  # of reading the residual
+_NEGLIGIBLE = 1e-3  # a probability that is left out of the average
+
+
+class Engine(Protocol):
+    """A source of spectra for the columns of B: `Factored` or `Quadrature`."""
+
+    B: Array
+    factored: bool
+
+    @property
+    def products(self) -> int:
+        """How many products with A and Aᴴ were made."""
+
+    @property
+    def thorough(self) -> bool:
+        """Whether hypotheses are cheap enough to be tried without a sign in the residual."""
+
+    def spectrum(self, prior: Prior, noise: Noise, variance: Array | None) -> Spectrum | None:
+        """Return a spectrum that is accurate at this s², or None if that takes too long."""
+
+    def start(self, prior: Prior, noise: Noise) -> Spectrum:
+        """Return a spectrum that is good for `unfiltered` alone."""
+
+    def image(self, X: Array) -> Array:
+        """Return AX."""
+
+
+class Comparison:
+    """The hypotheses that were weighed for the columns of B, starting with white noise.
+
+    Every prior with every noise would be hundreds. So each noise is first tried with the scouts
+    among the priors, and with the others only if it does well.
+    """
+
+    def __init__(
+        self, engine: Engine, first: Spectrum, priors: Sequence[Prior], variance: Array | None
+    ) -> None:
+        self.engine, self.variance = engine, variance
+        self.priors = list(priors) if engine.thorough else [p for p in priors if _is_kin(p, first)]
+        self.all = np.arange(engine.B.shape[1])
+        self._scale = (abs(first.C) ** 2).sum(axis=0) + first.rest + first.eps**2
+        self.fits: list[Fit] = []
+        self._test(self.priors, WHITE, self.all)
+
+    def _test(self, priors: Sequence[Prior], noise: Noise, columns: Array) -> Array:
+        """Weigh these priors with this noise, and return their least cost for each column."""
+        least = np.full(len(self.all), np.inf)
+        for prior in priors if len(columns) else ():
+            if spectrum := self.engine.spectrum(prior, noise, self.variance):
+                self.fits.append(Fit(spectrum, columns, self.variance, self._scale))
+                least = np.minimum(least, self.fits[-1].cost)
+        return least
+
+    def _scouted(self) -> Array:
+        scouts = [fit for fit in self.fits if fit.prior.scout]
+        return np.min([np.minimum(fit.cost, fit.exact_cost) for fit in scouts], axis=0)
+
+    def _try(self, noises: Sequence[Noise], columns: Array, before: Array) -> None:
+        """Scout these noises in turn, while each costs little more than the one before.
+
+        Those that end near the best are then weighed with the other priors too.
+        """
+        scouts, costs = [p for p in self.priors if p.scout], []
+        for noise in noises:
+            costs.append(self._test(scouts, noise, columns))
+            columns, before = np.flatnonzero(costs[-1] < before + beliefs.OTHER_NOISE), costs[-1]
+        hope = self._scouted() + beliefs.HOPELESS / 2
+        for noise, cost in zip(noises, costs, strict=True):
+            self._test([p for p in self.priors if not p.scout], noise, np.flatnonzero(cost < hope))
+
+    def try_other_noises(self) -> Array:
+        """Weigh what the residuals suggest. Return the columns that must be weighed by themselves.
+
+        Correlation is the same hypothesis for any b. Outliers and deviations are a column's own.
+        """
+        if not self.noisy().any():
+            return self.all[:0]
+        columns = self.all
+        if not self.engine.thorough:
+            columns = np.flatnonzero(neighbour_score(self.residuals()) > 5)
+        self._try(WHITE.correlated(), columns, self._scouted())
+        if len(self.all) > 1:
+            return np.flatnonzero(self._signs()[0].any(axis=0) & self.noisy())
+        for _ in range(_ROUNDS):
+            leader = self.leader(0)
+            for noise in self._suggestions(leader) if self.noisy()[0] else ():
+                # Noise that is correlated and also grows could pass for any peak.
+                more = noise.correlated() if noise.deviations is None else []
+                more = more if self.engine.thorough or leader.noise.correlation else []
+                self._try([noise, *more], self.all, np.array([np.inf]))
+            if self.leader(0) is leader:
+                break
+        return self.all[:0]
+
+    def noisy(self) -> Array:
+        """Say for each column whether its noise is more than rounding errors."""
+        spectrum = self.fits[0].spectrum
+        variance = np.array([fit.variance for fit in self.fits])[self.leaders(), self.all]
+        return spectrum.m * variance > (100 * spectrum.eps) ** 2
+
+    def _signs(self) -> tuple[Array, Array]:
+        """Return a row of flags for outliers and one for growing noise, and the last deviations."""
+        signs = np.zeros((2, len(self.all)), bool)
+        for fit, columns in self.led():
+            spectrum, m = fit.spectrum, len(self.engine.B)
+            fitted = self.engine.image(fit.solutions(columns))
+            t2 = spectrum.surprises(fit.kept[:, columns], self.engine.B[:, columns] - fitted)
+            t2 = spectrum.parts * abs(t2[0]) ** 2 / t2[1] / fit.variance[columns]
+            # Among few values, an outlier inflates s² so much that it hides itself.
+            least = min(0.7 * outlier_cost(m), spectrum.m * spectrum.parts / 3)
+            # A given norm may or may not count the outliers.
+            signs[0, columns] = (t2.max(axis=0) > least) & (self.variance is None)
+            t2 *= 1 if fit.noise.deviations is None else fit.noise.deviations[:, None] ** 2
+            deviations, gains = growing(fitted, t2)
+            signs[1, columns] = gains > beliefs.OTHER_NOISE
+        return signs, deviations
+
+    def _suggestions(self, leader: Fit) -> list[Noise]:
+        signs, deviations = self._signs()
+        noise, found = replace(leader.noise, correlation=0.0), []
+        if signs[0, 0]:
+            rows, misses = leader.spectrum.suspects(
+                leader.kept[:, 0], self.residuals()[:, 0], leader.variance[0]
+            )
+            found += [noise.without(rows, misses)] if rows else []
+        if signs[1, 0] and not noise.has_deviations(deviations[:, 0]):
+            found.append(Noise(deviations=deviations[:, 0]))
+        return found
+
+    def _drop_unless(self, kind: Callable[[Prior], bool], probability: float) -> Array:
+        """Forget a kind of prior for the columns where it is less probable. Flag the others."""
+        chosen = [kind(fit.prior) for fit in self.fits]
+        used = self.weights()[chosen].sum(axis=0) > probability
+        for fit in compress(self.fits, chosen):
+            fit.cost[~used] = np.inf
+        return used
+
+    def signal(self) -> Array:
+        """Say for each column whether some prior explains it better than noise alone."""
+        even = [fit for fit in self.fits if not fit.noise.correlation]
+        gains = [fit.cost_of_no_signal() - fit.cost for fit in even]
+        return np.max(gains, axis=0) > beliefs.SIGNAL
+
+    def costs(self) -> Array:
+        """Return the costs if there is noise, with a row for each hypothesis."""
+        return np.array([fit.cost for fit in self.fits])
+
+    def leaders(self) -> Array:
+        return self.costs().argmin(axis=0)
+
+    def leader(self, column: int) -> Fit:
+        """Return the likeliest hypothesis with noise."""
+        return min(self.fits, key=lambda fit: fit.cost[column])
+
+    def led(self) -> list[tuple[Fit, Array]]:
+        """Return each hypothesis that is the likeliest for some columns, and those columns."""
+        leaders = self.leaders()
+        return [(self.fits[i], np.flatnonzero(leaders == i)) for i in np.unique(leaders)]
+
+    def residuals(self) -> Array:
+        """Return b − Ax, for the likeliest hypothesis of each column."""
+        fitted = np.zeros_like(self.engine.B)
+        for fit, columns in self.led():
+            fitted[:, columns] = self.engine.image(fit.solutions(columns))
+        return self.engine.B - fitted
+
+    def weights(self) -> Array:
+        """Return the probability of each hypothesis if there is noise, in a row for each."""
+        weights = weigh(self.costs().T)[1].T
+        weights[weights < _NEGLIGIBLE] = 0
+        return weights / weights.sum(axis=0)
+
+    def exactness(self) -> Array:
+        """Return the probability that each column is exact."""
+        exact = np.array([fit.exact_cost for fit in self.fits])
+        return weigh(np.vstack([exact, self.costs()]).T)[1][:, : len(exact)].sum(axis=1)
+
+    def answers(self) -> list[Answer]:
+        """Return the mean of x for each column, if there is noise."""
+        guided = self._drop_unless(lambda prior: prior.guided, beliefs.PLAUSIBLE)
+        # Other units make some unknowns huge, so even a small share of them would spoil the mean.
+        self._drop_unless(lambda prior: prior.kind == "units", 0.5)
+        shares = [(w, np.flatnonzero(w), f) for w, f in zip(self.weights(), self.fits, strict=True)]
+        parts = [(w[at], at, fit, fit.solutions(at)) for w, at, fit in shares if len(at)]
+        X = np.zeros((len(self.all), len(parts[0][3])), parts[0][3].dtype)
+        for w, at, _, own in parts:
+            X[at] += (w * own).T
+        far = beliefs.VERY_DIFFERENT * np.linalg.norm(X, axis=1)
+        dissent = np.zeros((len(parts), len(self.all)))
+        for i, (w, at, _, own) in enumerate(parts):
+            dissent[i, at] = w * (np.linalg.norm(own.T - X[at], axis=1) > far[at])
+
+        answers, total = [], weigh(self.costs().T)[0]
+        for j, i in enumerate(self.leaders()):
+            fit = self.fits[i]
+            lam, variance = float(fit.lam[j]), float(fit.variance[j])
+            answer = Answer(
+                X[j], fit.spectrum, fit.noise, lam, variance, fits=self.fits, cost=total[j]
+            )
+            if dissent[:, j].sum() > beliefs.PLAUSIBLE:
+                answer.doubts.add(Doubt.RIVAL)
+                answer.rival = parts[dissent[:, j].argmax()][2]
+            if not guided[j] and any(prior.guided for prior in self.priors):
+                answer.doubts.add(Doubt.IDLE_GUESS)
+            answers.append(answer)
+        return answers
+
+
+def _is_kin(prior: Prior, first: Spectrum) -> bool:
+    """Say whether a prior is the first one, or that with the guess."""
+    return prior is first.prior or (prior.guided and prior.kind == first.prior.kind)

@@ -1,0 +1,133 @@
+"""The decision of `solve`, on one page."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from krylovreg.automatic import beliefs
+from krylovreg.automatic.answer import Answer, Doubt
+from krylovreg.automatic.comparison import Comparison, Engine
+from krylovreg.automatic.evidence import Spectrum
+from krylovreg.automatic.noise import WHITE, neighbour_score
+from krylovreg.automatic.problem import Problem
+from krylovreg.core.vectors import Array, norm
+
+
+def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Answer | None]:
+    """Solve for each column of the engine's B, given s² or not. None asks for a column alone."""
+    first = engine.spectrum(problem.priors[0], WHITE, variance)
+    assert first is not None
+    columns = np.arange(engine.B.shape[1])
+    # With rows to spare, the residual of least squares shows the noise, whatever x is.
+    tall = first.m > 1.5 * first.dimension
+    if not len(first.sigma) or (first.well_conditioned and not (tall and engine.factored)):
+        return [_checked(Answer(x, first), first) for x in first.unfiltered(columns).T]
+
+    # 1. Weigh the hypotheses. Unless A smooths, other kinds of noise would pass for any signal.
+    priors = problem.priors[:1] if first.well_conditioned else problem.priors
+    comparison = Comparison(engine, first, priors, variance)
+    white = [comparison.fits[i] for i in comparison.leaders()]
+    noise_shows = tall or first.smoothing
+    suspicious = noise_shows and first.settled and not problem.white_noise
+    alone = comparison.try_other_noises() if suspicious else columns[:0]
+    exactness, signal = comparison.exactness(), comparison.signal() | (not problem.judges_signal)
+
+    answers: list[Answer | None] = []
+    for j, answer in enumerate(comparison.answers()):
+        # 2. Least squares is the answer if b may well be exact, if a filter would keep everything,
+        #    or if b does not obey the Picard condition. Otherwise it is the average.
+        if first.cut_short:
+            answer.doubts.add(Doubt.CUT_SHORT)
+        elif exactness[j] >= beliefs.EXACT:
+            likeliest = min(comparison.fits, key=lambda fit: fit.exact_cost[j]).spectrum
+            filtered, answer = answer, _least_squares(engine, answer, likeliest, j)
+            answer.exact, answer.noise = True, WHITE
+            far = norm(answer.x - filtered.x) > beliefs.VERY_DIFFERENT * norm(filtered.x.copy())
+            if far and exactness[j] < 1 - beliefs.PLAUSIBLE:
+                answer.doubts.add(Doubt.MAYBE_NOISY)
+        elif (
+            first.well_conditioned
+            or comparison.leader(j).keeps_all(j)
+            or (tall and white[j].keeps_all(j))
+        ):
+            answer = _least_squares(engine, answer, answer.spectrum, j)
+        elif (
+            variance is None
+            and problem.judges_signal
+            and not (signal[j] and (noise_shows or _leaves_white_noise(engine, answer, j)))
+        ):
+            unfiltered = _least_squares(engine, answer, first, j)
+            limit = 1e3 if first.smoothing else _most_growth(first)
+            if first.sigma[0] * norm(unfiltered.x) <= limit:
+                answer = unfiltered
+            answer.doubts = set() if answer is unfiltered else {Doubt.NO_SIGNAL}
+        answers.append(None if j in alone else answer)
+    return answers
+
+
+def decide_given(problem: Problem, engine: Engine, noise: Array) -> list[Answer | None]:
+    """Decide with given norms of the noise, unless the data plainly show more, or outliers."""
+    m = len(engine.B)
+    variance = np.clip(noise, 1e-100, 1e100) ** 2 / m
+    blind, chosen = decide(problem, engine, None), decide(problem, engine, variance)
+    for j, (own, told) in enumerate(zip(blind, chosen, strict=True)):
+        if own is None or told is None:
+            chosen[j] = None
+        elif noise[j] >= 1:
+            x = told.spectrum.solutions(np.zeros((len(told.spectrum.sigma), 1)), np.array([j]))
+            chosen[j] = replace(told, x=x[:, 0], doubts={Doubt.DROWNED})
+        elif own.noise.outliers:
+            chosen[j] = own
+        elif own.variance and own.variance > variance[j] and Doubt.NO_SIGNAL not in own.doubts:
+            excess = own.variance / variance[j]
+            if told.cost - own.cost > beliefs.overruling(m):
+                chosen[j] = own
+                own.doubts |= {Doubt.OVERRULED} if excess > 1.5**2 else set()
+    return chosen
+
+
+def decide_exact(problem: Problem, engine: Engine) -> list[Answer | None]:
+    """Solve by least squares. Columns of equal length keep the unknowns that are in small units."""
+    first = spectrum = engine.start(problem.priors[0], WHITE)
+    for prior in problem.priors if engine.factored else ():
+        if prior.kind == "units":
+            even = engine.start(prior, WHITE)
+            lost = (first.rest > 4 * even.rest + (100 * even.eps) ** 2).any()
+            spectrum = even if lost else first
+    X = spectrum.unfiltered(np.arange(engine.B.shape[1]))
+    return [_checked(Answer(x, spectrum, exact=True), spectrum) for x in X.T]
+
+
+def _leaves_white_noise(engine: Engine, answer: Answer, j: int) -> bool:
+    residual = engine.B[:, [j]] - engine.image(answer.x[:, None])
+    return bool(np.linalg.norm(residual) < 0.5 and neighbour_score(residual)[0] < 3)
+
+
+def _least_squares(engine: Engine, filtered: Answer, likeliest: Spectrum, j: int) -> Answer:
+    """Solve by ordinary least squares, without the outliers.
+
+    If that leaves x open, take the least norm, unless the data prefer a smooth x or the guess.
+    """
+    first, prior = filtered.fits[0].spectrum, likeliest.prior
+    ordered = prior.kind == "smooth" or prior.guided
+    if first.dimension == first.prior.size or not (
+        ordered or likeliest.dimension > first.dimension
+    ):
+        prior = (
+            prior if prior.kind == "units" and first.dimension == first.prior.size else first.prior
+        )
+    spectrum = engine.start(prior, likeliest.noise.only_outliers())
+    x = spectrum.unfiltered(np.array([j]))[:, 0]
+    answer = Answer(x, spectrum, filtered.noise, fits=filtered.fits, cost=filtered.cost)
+    return _checked(answer, spectrum)
+
+
+def _checked(answer: Answer, spectrum: Spectrum) -> Answer:
+    if spectrum.growth(answer.x) > _most_growth(spectrum):
+        answer.doubts.add(Doubt.GROWTH)
+    return answer
+
+
+def _most_growth(spectrum: Spectrum) -> float:
+    """Return the ‖A‖‖x‖/‖b‖ beyond which even exact data hardly determine x."""
+    return 0.1 / spectrum.eps**0.5

@@ -1,0 +1,129 @@
+"""Error bars: the spread of x under the same hypotheses whose mean is x."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from krylovreg.automatic import draws
+from krylovreg.automatic.factored import Singular
+from krylovreg.automatic.pipeline import Column, solve_columns
+from krylovreg.automatic.problem import Problem
+from krylovreg.automatic.proximal import inward
+from krylovreg.core.checks import as_numbers, check_finite
+from krylovreg.core.progress import Progress
+from krylovreg.core.vectors import Array
+from krylovreg.solvers.result import warn
+
+_QUANTILES = 100  # from so many draws on, their tails say more than their deviation
+
+
+@dataclass
+class Posterior:
+    """Draws of x − `x`, one in each column, in the caller's units.
+
+    With a `root`, the errors are exactly root·t for a t with Student's distribution.
+    """
+
+    x: Array
+    errors: Array
+    bounds: tuple[Array, Array] | None = None
+    root: Array | None = None
+    freedom: float = math.inf
+
+    def std(self) -> Array:
+        return self._deviation(self.errors if self.root is None else self.root)
+
+    def interval(self, level: float, of: Any) -> tuple[Any, Any]:
+        if callable(of) and not hasattr(of, "matvec"):
+            centre, errors, exact = *self._through(of), False
+        else:
+            exact = self.root is not None
+            centre, errors = self.x, self.errors if self.root is None else self.root
+            if of is not None:
+                M = self._matrix(of)
+                centre, errors = np.asarray(M @ centre.ravel()), np.asarray(M @ errors)
+        errors, tail = errors.reshape(centre.size, -1), (1 - level) / 2
+        if np.iscomplexobj(errors):
+            parts = [self._ends(part, tail, exact, 2) for part in (errors.real, errors.imag)]
+            if exact:  # the real and imaginary parts share the variance equally
+                parts = [self._ends(abs(errors) / math.sqrt(2), tail, exact, 2)] * 2
+            ends = parts[0] + 1j * parts[1]
+        else:
+            ends = self._ends(errors, tail, exact, 1)
+        lower, upper = centre + ends.reshape(2, *centre.shape)
+        if of is None:
+            lower, upper = lower.astype(centre.dtype), upper.astype(centre.dtype)
+            if self.bounds is not None:
+                box = [side.reshape(centre.shape) for side in self.bounds]
+                lower, upper = lower.clip(*box), upper.clip(*box)
+        return lower, upper
+
+    def _deviation(self, errors: Array, exact: bool | None = None) -> Array:
+        top = abs(errors).max(initial=0) or 1  # squares must not overflow
+        exact = self.root is not None if exact is None else exact
+        return (
+            top * np.linalg.norm(errors / top, axis=1) / math.sqrt(1 if exact else errors.shape[1])
+        )
+
+    def _ends(self, errors: Array, tail: float, exact: bool, parts: int) -> Array:
+        if exact or errors.shape[1] < _QUANTILES:
+            freedom = parts * self.freedom if exact else errors.shape[1]
+            t = special.ndtri(tail) if freedom == math.inf else special.stdtrit(freedom, tail)
+            return np.outer([t, -t], self._deviation(errors, exact))
+        lower, upper = np.quantile(errors, [tail, 1 - tail], axis=1)
+        return np.array([np.minimum(lower, 0), np.maximum(upper, 0)])
+
+    def _through(self, of: Callable[[Array], Any]) -> tuple[Array, Array]:
+        centre = as_numbers("the value of `of`", of(self.x.copy())) * 1.0
+        samples = self.x.ravel() + self.errors.T
+        if self.bounds is not None:
+            samples = samples.clip(*self.bounds)
+        values = np.array([np.ravel(of(sample.reshape(self.x.shape))) for sample in samples])
+        if not np.isfinite(values).all():
+            raise ValueError(
+                "of is NaN or Inf for some plausible x. Pass bounds to solve that keep x where of "
+                "is defined."
+            )
+        return centre, (values - centre.ravel()).T
+
+    def _matrix(self, of: Any) -> Any:
+        M = of if hasattr(of, "matvec") or hasattr(of, "nnz") else as_numbers("of", of)
+        if isinstance(M, np.ndarray):
+            check_finite("of", M)
+            M = M.ravel() if M.shape == self.x.shape else M
+        if len(M.shape) not in (1, 2) or M.shape[-1] != self.x.size:
+            raise ValueError(
+                f"of has shape {M.shape}, but must be a function of x, or a matrix with a column "
+                f"for each of its {self.x.size} entries."
+            )
+        return M
+
+
+def posterior_of(problem: Problem, column: Column, x: Array) -> Posterior:
+    """Weigh the hypotheses again, by an SVD if there is room, and draw from them."""
+    rng, unit = np.random.default_rng([3, 1965]), column.size / problem.unit
+    with Progress("error bars", problem.request.progress, unit="solve") as bar:
+        with Progress("solve", False) as steps:
+            (solved,) = solve_columns(problem, [column], steps, factor=True)
+        answer, spectrum = solved.answer, solved.answer.spectrum
+        variance, freedom = draws.noise_variance(solved, column)
+        if variance is None:
+            warn(
+                "A fits any b exactly, so the data show no noise, and the error bars hold none. "
+                "Pass noise_norm to solve."
+            )
+        errors, root = draws.errors(problem, column, solved, variance or 0.0, rng, bar), None
+    box = problem.bounds and inward(*problem.bounds, x.dtype)
+    determined = isinstance(spectrum, Singular) and spectrum.dimension >= spectrum.prior.size
+    if answer.lam is None and not answer.bounded and determined:
+        assert isinstance(spectrum, Singular)
+        factors = spectrum.factors
+        root = np.hstack([factors.rows.XF, factors.X / spectrum.sigma]) * math.sqrt(variance or 0)
+        if freedom < math.inf:
+            errors = errors * np.sqrt(freedom / rng.chisquare(freedom, errors.shape[1]))
+    errors *= unit
+    return Posterior(x.copy(), errors, box, None if root is None else root * unit, freedom)
