@@ -4,40 +4,32 @@ import argparse
 import json
 import math
 import os
-import re
 import sys
 import warnings
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from krylovreg.cli import knowledge
+from krylovreg.cli.wording import for_flags
 
 if TYPE_CHECKING:
     from krylovreg import Result
 
 EXAMPLES = """files:
   Matrix Market (also gzipped), Harwell-Boeing, .npy, .npz, .mat, CSV or text.
-  FILE:name picks one of several variables.
+  FILE:name picks one of several variables, or a column of a table. FILE:2 is column 2.
 
 examples:
   krylovreg solve A.csv b.csv                       print x, a value a line
   krylovreg solve A.mtx b.txt -o x.npy --plot fit.png
   krylovreg solve scan.mat:A scan.mat:b --smooth --json
   krylovreg solve A.npz b.npy --noise-norm 0.03 -o x.csv
+  krylovreg solve A.npy run.dat:2 --errors run.dat:3 --nonnegative --interval
   krylovreg solve well1850.rra well1850.rra         the file holds both A and b
 """
 _PLOTS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
-# The solver's messages speak of Python's arguments.
-_WORDING = {
-    r"\bnoise_norm ?= ?": "--noise-norm ",
-    r"\bnoise_norm\b": "--noise-norm",
-    r"\bmax_iter ?= ?": "--max-iter ",
-    r"\bmax_iter\b": "--max-iter",
-    r", or (loosen the rule|lower eta)": "",
-    r"\bradius ?= ?|^radius ": "--radius ",
-    r"(?<=[Pp]ass )(a )?radius\b|(?<=, )radius(?=,| or)|(?<= or )radius\b": "--radius",
-    r"\bL ?= ?[\w.]*differences\([^)]*\)|(?<=[Pp]ass )(an )?L\b|(?<= or )L\b": "--smooth",
-}
 
 
 def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
@@ -49,51 +41,60 @@ def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
     add("-o", "--output", type=Path, metavar="FILE", help="write x: .npy, .txt, .csv, .mtx, .mat")
     add("--plot", type=Path, metavar="FILE", help="draw x and the evidence: .png, .pdf, .svg, .jpg")
     add("--json", action="store_true", help="print x and how it was reached as JSON")
-    add("--noise-norm", type=float, metavar="E", help="the 2-norm of the noise in b; 0 if exact")
-    add("--radius", type=float, metavar="R", help="a bound on the 2-norm of x")
     add(
-        "--smooth",
-        type=_order,
+        "--interval",
+        type=_level,
         nargs="?",
-        const=1,
-        metavar="ORDER",
-        help="prefer a smooth x: penalize its differences of this order (alone: 1)",
+        const=0.95,
+        metavar="LEVEL",
+        help="give each value a lower and an upper limit, with this probability (alone: 0.95)",
     )
     add("--max-iter", type=int, metavar="N", help="a limit on the steps")
     add("--force", action="store_true", help="let -o and --plot replace existing files")
+    knowledge.add_to(parser)
     return parser
 
 
-def _order(text: str) -> int:
-    if not text.isdecimal() or not 1 <= int(text) <= 10:
-        raise argparse.ArgumentTypeError(
-            f"ORDER must be from 1 to 10, not {text!r}. Without one, put --smooth after the files"
-        )
-    return int(text)
+def _level(text: str) -> float:
+    with suppress(ValueError):
+        if 0 < float(text) < 1:
+            return float(text)
+    raise argparse.ArgumentTypeError(
+        f"LEVEL must lie between 0 and 1, such as 0.95, not be {text!r}. Without one, put "
+        "--interval after the files"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from krylovreg import SolverWarning
     from krylovreg.files import vectors
 
     _check(arguments)
     doubts: list[str] = []
 
     def show(message: Warning | str, *_: object) -> None:
-        doubts.append(_for_flags(str(message)))
+        # What a reader says of a file may quote any word from it.
+        text = " ".join(str(message).split())
+        doubts.append(for_flags(text) if isinstance(message, SolverWarning) else text)
         _tell(f"krylovreg: warning: {doubts[-1]}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        result = _solve(arguments)
-    _save(result, arguments)
-    summary = [str(result), *(f"Wrote {path}" for path in _outputs(arguments))]
+        result, band = _solve(arguments)
+        _save(result, band, arguments)
+    summary = [str(result), *_outliers(result), *(f"Wrote {path}" for path in _outputs(arguments))]
     _tell("\n".join(summary))
     if arguments.json:
-        _print([json.dumps(_report(result, doubts), allow_nan=False), "\n"])
+        _print([json.dumps(_report(result, band, doubts), allow_nan=False), "\n"])
     elif arguments.output is None:
-        _print(vectors.lines(result.x))
+        _print(vectors.lines(result.x, *band.values()))
     return 0
+
+
+def _outliers(result: "Result") -> list[str]:
+    listed = ", ".join(str(i + 1) for i in result.outliers)
+    return [f"Values of b set aside, from 1: {listed}. --white-noise keeps them."] if listed else []
 
 
 def _outputs(arguments: argparse.Namespace) -> list[Path]:
@@ -105,17 +106,15 @@ def _check(arguments: argparse.Namespace) -> None:
     from krylovreg.core import extras
     from krylovreg.files import atomic, reading, vectors
 
-    if arguments.noise_norm is not None and not 0 <= arguments.noise_norm < math.inf:
-        raise ValueError(f"--noise-norm must be finite and at least 0, not {arguments.noise_norm}.")
-    if arguments.radius is not None and not arguments.radius > 0:
-        raise ValueError(f"--radius must be above 0, not {arguments.radius}.")
+    knowledge.check(arguments)
     for flag, path, known in (
         ("-o", arguments.output, vectors.SUFFIXES),
         ("--plot", arguments.plot, _PLOTS),
     ):
         if path is not None and path.suffix.lower() not in known:
             raise ValueError(f"{flag} must end in one of {', '.join(known)}, not be {path}.")
-    inputs = [reading.locate(spec)[0] for spec in (arguments.a_file, arguments.b_file)]
+    specs = arguments.a_file, arguments.b_file, arguments.errors
+    inputs = [reading.locate(spec)[0] for spec in specs if spec]
     for path in _outputs(arguments):
         is_input = path.exists() and any(p.exists() and path.samefile(p) for p in inputs)
         if is_input and not arguments.force:
@@ -125,7 +124,8 @@ def _check(arguments: argparse.Namespace) -> None:
         extras.require("cli", "--plot", "matplotlib")
 
 
-def _solve(arguments: argparse.Namespace) -> "Result":
+def _solve(arguments: argparse.Namespace) -> tuple["Result", dict[str, Any]]:
+    """Return the result, and the limits "lower" and "upper" if they were asked for."""
     from krylovreg import files
 
     A = files.read(arguments.a_file)
@@ -134,34 +134,24 @@ def _solve(arguments: argparse.Namespace) -> "Result":
     A = A if A.ndim == 2 else A.reshape(-1, 1)
     m, n = A.shape
     b = files.read(arguments.b_file, length=m)
-    if arguments.smooth and arguments.smooth >= n:
-        raise ValueError(f"--smooth {arguments.smooth} needs more unknowns than A's {n}.")
+    options = knowledge.options(arguments, m, n)
 
-    from krylovreg import operators, solve
+    from krylovreg import solve
 
     try:
-        return solve(
-            A,
-            b,
-            L=operators.differences(n, arguments.smooth) if arguments.smooth else None,
-            noise_norm=arguments.noise_norm,
-            radius=arguments.radius,
-            max_iter=arguments.max_iter,
+        result = solve(A, b, max_iter=arguments.max_iter, **options)
+        if arguments.interval is None:
+            return result, {}
+        return result, dict(
+            zip(("lower", "upper"), result.interval(arguments.interval), strict=True)
         )
-    except ValueError as error:
-        raise ValueError(_for_flags(str(error))) from None
+    except (ValueError, TypeError) as error:
+        raise ValueError(for_flags(str(error))) from None
     except MemoryError:
         raise ValueError(f"A is {m} by {n}, and solving does not fit in memory.") from None
 
 
-def _for_flags(message: str) -> str:
-    for python, flag in _WORDING.items():
-        # The same words in a file's name, which ends in a colon, are left alone.
-        message = re.sub(rf"(?:{python})(?!\S*: )", flag, message)
-    return " ".join(message.split())
-
-
-def _save(result: "Result", arguments: argparse.Namespace) -> None:
+def _save(result: "Result", band: dict[str, Any], arguments: argparse.Namespace) -> None:
     """Draft all the outputs before any takes its name."""
     from krylovreg.files import atomic, vectors
 
@@ -171,7 +161,7 @@ def _save(result: "Result", arguments: argparse.Namespace) -> None:
             for path in _outputs(arguments)
         }
         if arguments.output is not None:
-            vectors.write(drafts[arguments.output], result.x)
+            vectors.write(drafts[arguments.output], result.x, **band)
         if arguments.plot is not None:
             import matplotlib
 
@@ -180,11 +170,16 @@ def _save(result: "Result", arguments: argparse.Namespace) -> None:
             result.plot().savefig(drafts[arguments.plot], dpi=150)
 
 
-def _report(result: "Result", doubts: list[str]) -> dict[str, Any]:
+def _report(result: "Result", band: dict[str, Any], doubts: list[str]) -> dict[str, Any]:
+    import numpy as np
+
     def finite(value: float | None) -> float | None:
         return float(value) if value is not None and math.isfinite(value) else None
 
-    x = result.x
+    def listed(x: Any) -> list[Any]:
+        x = np.stack([x.real, x.imag], axis=-1) if x.dtype.kind == "c" else x
+        return np.where(np.isfinite(x), x, np.array(None)).tolist()
+
     return {
         "reason": result.reason.name.lower(),
         "message": str(result.reason),
@@ -195,7 +190,8 @@ def _report(result: "Result", doubts: list[str]) -> dict[str, Any]:
         "steps": int(result.steps),
         "products": int(result.products),
         "warnings": doubts,
-        "x": x.real.tolist() if x.dtype.kind != "c" else [[z.real, z.imag] for z in x.tolist()],
+        "x": listed(result.x),
+        **{name: listed(limit) for name, limit in band.items()},
     }
 
 
