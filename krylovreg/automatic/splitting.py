@@ -1,0 +1,174 @@
+"""Minimize ½‖Ax − b‖² + w·R(x) within bounds, at one weight w after another.
+
+The method is ADMM, also known as split Bregman. A copy z of Kx takes the kinks and the bounds,
+which leaves x a quadratic problem: (AᵀA + ρKᵀK)x = Aᵀb + ρKᵀ(z − u). It is never solved in full.
+A few preconditioned conjugate gradients improve the x of the step before.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from krylovreg.automatic import modes
+from krylovreg.automatic.kinks import Kinks
+from krylovreg.automatic.proximal import gain, in_units, inward, scaled
+from krylovreg.core.adapter import Operator
+from krylovreg.core.picture import Shape
+from krylovreg.core.vectors import Array, axpy, dot, norm, scale
+
+# The most unknowns for which eigenvectors pay: of any A, and of an A that is dense already.
+_SMALL, _SMALL_DENSE = 512, 2048
+_RELAXATION = 1.7
+_MOST_INNER, _REDUCTION, _CHECK = 20, 0.3, 5
+
+
+class Problem:
+    """A, b, R and the bounds, in units that bring ‖A‖, ‖L‖ and ‖b‖ near 1."""
+
+    def __init__(
+        self,
+        A: Operator,
+        b: Array,
+        kind: str,
+        shape: Shape | None,
+        L: Operator | None,
+        bounds: tuple[Any, Any] | None,
+    ) -> None:
+        n, dtype = A.shape[1], A.dtype
+        self._bounds = inward(*(bounds or (-np.inf, np.inf)), dtype)
+        nearest = np.clip(np.zeros(n, dtype), *self._bounds)
+        size, size_L = gain(A) or 1.0, (L and gain(L)) or 1.0
+        self.x_unit = max(norm(b) / size, norm(nearest)) or 1.0
+        self.b_unit = size * self.x_unit
+        self.weight_unit = self.b_unit * (size / size_L)
+
+        self.A, self.b = scaled(A, 1 / size), in_units(b, self.b_unit, dtype)
+        low, high = (in_units(bound, self.x_unit, dtype) for bound in self._bounds)
+        box = (low, high) if np.isfinite(low).any() or np.isfinite(high).any() else None
+        self.kinks = Kinks(kind, shape or (n,), L and scaled(L, 1 / size_L), box, dtype)
+        K = self.kinks.K
+        if isinstance(A.matrix, np.ndarray) and n <= min(_SMALL_DENSE, 4 * A.shape[0]):
+            matrix = A.matrix.astype(float) / size
+            self.modes = modes.eigenvectors(matrix.T @ matrix, modes.gram(K), dtype)
+        elif n <= _SMALL:
+            self.modes = modes.eigenvectors(modes.gram(self.A), modes.gram(K), dtype)
+        else:
+            self.modes = modes.cosines(self.A, K, self.kinks.shape)
+
+    def answer(self, state: "State") -> Array:
+        """Return x in the caller's units."""
+        x = self.kinks.feasible(state.x, state.z)
+        return np.clip(in_units(x, 1 / self.x_unit, x.dtype), *self._bounds)
+
+
+@dataclass
+class State:
+    """All that ADMM needs to go on. The multiplier of z = Kx is ρu."""
+
+    x: Array
+    z: Array
+    u: Array
+    weight: float
+    rho: float
+
+    def copy(self) -> "State":
+        """Return a state that later steps leave alone."""
+        return replace(self, x=self.x.copy(), z=self.z.copy(), u=self.u.copy())
+
+    def approach(self, other: "State", share: float) -> None:
+        """Go this share of the way to another state."""
+        for own, goal in ((self.x, other.x), (self.z, other.z), (self.u, other.u)):
+            axpy(share, goal - own, own)
+
+
+class Run:
+    """ADMM for one right-hand side. It changes `state` in place, and keeps r = b − Ax."""
+
+    def __init__(self, problem: Problem, b: Array, state: State) -> None:
+        self.problem, self.state = problem, state
+        self.r = b - problem.A.matvec(state.x)
+        self._downhill, self._Kx = problem.A.rmatvec(self.r), problem.kinks.K.matvec(state.x)
+
+    @classmethod
+    def start(cls, problem: Problem) -> "Run":
+        """Begin at a heavily damped quadratic fit, with the weight that pulls as hard as it."""
+        (rows, n), dtype = problem.kinks.K.shape, problem.A.dtype
+        z = problem.kinks.shrink(np.zeros(rows, dtype), 1.0)
+        run = cls(problem, problem.b, State(np.zeros(n, dtype), z, np.zeros_like(z), 1.0, 1.0))
+        run._improve(_MOST_INNER, 0.01)
+        run.state.weight = max(float(problem.kinks.lengths(run._Kx).max()), problem.A.eps)
+        return run
+
+    def reweigh(self, weight: float) -> None:
+        """Go on at another weight. The multiplier is proportional to it."""
+        self.state.rho *= weight / self.state.weight
+        self.state.weight = weight
+
+    def settle(
+        self, tolerance: float, reach: float, least: int, twins: Sequence["Run"] = ()
+    ) -> Iterator[None]:
+        """Yield after each step, until z moves by under tolerance·max(reach, its way so far).
+
+        ADMM can creep for long at a speed that looks like rest. So the move is that of the last
+        third of the steps, and of `least` steps or more. The twins take the very same steps.
+        """
+        state, eps, inner, steps = self.state, self.problem.A.eps, 1, 0
+        first = state.z.copy()
+        while True:
+            z, u = state.z.copy(), state.u.copy()
+            for _ in range(max(least, steps // 2)):
+                # Now and then a step finds out how many inner steps are needed.
+                inner = self._step(inner) if steps % _CHECK else self._step(_MOST_INNER, _REDUCTION)
+                for twin in twins:
+                    twin._step(inner)
+                steps += 1
+                yield
+            primal, dual = norm(state.z - z), norm(state.u - u)
+            rounding = eps * (steps * norm(state.x) + norm(state.u))
+            allowed = max(tolerance * max(reach, norm(state.z - first)), rounding)
+
+            # ρ is best where z and u have about equally far to go (Applegate et al., 2021).
+            factor = math.sqrt(dual / primal) if primal else math.inf
+            factor = min(max(factor, 1 / 3, eps / state.rho), 3.0, 1 / eps / state.rho)
+            for run in (self, *twins):
+                run.state.rho *= factor
+                scale(1 / factor, run.state.u)
+            if max(primal, norm(state.z - self._Kx)) <= allowed:
+                return
+
+    def _step(self, inner: int, reduction: float = 0.0) -> int:
+        state = self.state
+        inner = self._improve(inner, reduction)
+        axpy(_RELAXATION, self._Kx, state.u)
+        axpy(1 - _RELAXATION, state.z, state.u)
+        state.z = self.problem.kinks.shrink(state.u, state.weight / state.rho)
+        axpy(-1.0, state.z, state.u)
+        return inner
+
+    def _improve(self, most: int, reduction: float) -> int:
+        """Take conjugate gradient steps on x, and return their number."""
+        A, K, basis, state = self.problem.A, self.problem.kinks.K, self.problem.modes, self.state
+        diagonal = basis.data + state.rho * basis.penalty
+        p, previous, goal = np.zeros_like(state.x), math.inf, 0.0
+        for step in range(most):
+            residual = K.rmatvec(state.z - state.u - self._Kx)
+            scale(state.rho, residual)
+            axpy(1.0, self._downhill, residual)
+            c = basis.analyse(residual)
+            h = c / diagonal
+            square = dot(c, h)
+            if square <= goal:
+                return max(step, 1)
+            goal = goal or reduction**2 * square
+            scale(square / previous, p)
+            axpy(1.0, basis.synthesize(h), p)
+            Ap, Kp, previous = A.matvec(p), K.matvec(p), square
+            length = dot(p, residual) / (dot(Ap, Ap) + state.rho * dot(Kp, Kp) or math.inf)
+            axpy(length, p, state.x)
+            axpy(length, Kp, self._Kx)
+            axpy(-length, Ap, self.r)
+            self._downhill = A.rmatvec(self.r)
+        return most
