@@ -37,7 +37,7 @@ def _link_prose(app: Sphinx, doctree: nodes.document, page: str) -> None:
     addresses = _addresses(app, page)
     for code in list(doctree.findall(nodes.literal)):
         found = _NAME.fullmatch(code.astext())
-        if found and found[1] in addresses and not _is_linked(code):
+        if found and found[1] in addresses and not (_is_linked(code) or _is_foreign(code)):
             link = nodes.reference(refuri=addresses[found[1]], internal=True, classes=["name"])
             code.parent.replace(code, link)
             link += code
@@ -45,6 +45,11 @@ def _link_prose(app: Sphinx, doctree: nodes.document, page: str) -> None:
 
 def _is_linked(node: nodes.Node | None) -> bool:
     return node is not None and (isinstance(node, nodes.reference) or _is_linked(node.parent))
+
+
+def _is_foreign(code: nodes.literal) -> bool:
+    before = code.previous_sibling()
+    return before is not None and bool(re.search(r"(SciPy|MATLAB|NumPy).s\s$", before.astext()))
 
 
 def _link_code(app: Sphinx, page: str, template: str, context: dict, tree: Any) -> None:
