@@ -42,7 +42,7 @@ class Entry:
 
 
 def papers() -> dict[str, Any]:
-    """Return the title, citation key and items of each paper, by the name of its chapter."""
+    """Return the citation key and items of each paper, by the name of its chapter."""
     path = _HERE / "published" / "items.toml"
     return tomllib.loads(path.read_text(encoding="utf-8"))
 
@@ -80,23 +80,28 @@ def page(text: str, chapters: Mapping[str, NotebookNode]) -> str:
     for chapter, paper in papers().items():
         found = entries(chapters[chapter]) if chapter in chapters else {}
         totals.update(found.get(item, Entry()).verdict for item in paper["items"])
-        lines += ["", f"(scorecard-{chapter})=", f"## {paper['title']}", ""]
+        lines += ["", f"(scorecard-{chapter})=", f"## {_title(chapter, chapters)}", ""]
         lines += [f"From {{cite:t}}`{paper['citation']}`.", ""]
         lines += ["| Item | What it shows | Verdict |", "|---|---|---|"]
         # A chapter may also judge claims that are neither figures nor tables.
         for item in {**paper["items"], **found}:
-            shows = paper["items"].get(item, "A claim in the text; not counted above")
+            shows = paper["items"].get(item, "A claim in the text, not counted")
             lines.append(_row(chapter, item, shows, found.get(item, Entry())))
     for verdict in STYLES:
         text = text.replace(f"<{verdict}>", f"{_badge(verdict)} | {totals[verdict]}")
     lines += ["", "## With all of the papers' noise draws", ""]
     lines += ["A run with `profile=paper` uses at least as many draws as the paper does.", ""]
     lines += [
-        f"- {paper['title']}: {_with_all_draws(chapter, chapters[chapter])}."
+        f"- {{cite:t}}`{paper['citation']}`: {_with_all_draws(chapter, chapters[chapter])}."
         for chapter, paper in papers().items()
         if chapter in chapters
     ]
     return "\n".join([text, *lines, ""])
+
+
+def _title(chapter: str, chapters: Mapping[str, NotebookNode]) -> str:
+    first = chapters[chapter].cells[0].source if chapter in chapters else chapter
+    return first.splitlines()[0].lstrip("# ")
 
 
 def _badge(verdict: str) -> str:
