@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from krylovreg.companion import plots
+from krylovreg.companion import plots, plotted
 from krylovreg.companion.chapter import Chapter
 from krylovreg.companion.chapters.ls_stopping_phases import (
+    DIPS,
     LONG,
     PROJECTED,
     RATIO,
@@ -159,6 +160,7 @@ def plateaus(
             shown = slice(round(1.15 * max(stops[name].values())))
             plots.by_step(axes, {PROJECTED: true.projected_norm[shown]}, "norm", f"Problem {name}")
             draw_oscillating(axes, history.decrement, r"$\phi_k$")
+            plotted.loosen(axes, DIPS, r"$\phi_k$")
             axes.plot(true.tolerance(tolerance, tolerance)[shown], label="tolerance", **plots.TRUTH)
             points = {label: (k, true.projected_norm[k - 1]) for label, k in stops[name].items()}
             plots.mark(axes, points)

@@ -17,6 +17,7 @@ from krylovreg.core.vectors import Array
 RESIDUAL, RATIO, PROJECTED = r"$\|r_k\|$", r"$\|A^Tr_k\|/\|r_k\|$", r"$\|P_Ar_k\|$"
 #: Rounding decides the height of every plateau, and in a long run the place of every dip.
 SHORT, LONG = Tolerance(factor=2, steps=2), Tolerance(factor=10, steps=3)
+DIPS = Tolerance(factor=1000, steps=3)  # and the depth of a dip is chance
 _WINDOWS = 50  # into which a long run is cut, or its oscillations would merge into a block
 
 
@@ -133,7 +134,7 @@ def draw_oscillating(axes: Axes, values: Array, label: str) -> None:
     k, low, median, high = _windows(values)
     axes.semilogy(k, median, "-", label=label, color=plots.COLOURS[1], linewidth=1.2)
     axes.fill_between(k, low, high, color=plots.COLOURS[1], alpha=0.15, linewidth=0, label="_range")
-    plotted.loosen(axes, Tolerance(factor=1000, steps=2), "_range")  # a dip's depth is chance
+    plotted.loosen(axes, DIPS, "_range")
 
 
 def share_legend(grid: Array) -> None:
