@@ -4,8 +4,8 @@ Light from beyond the frame reaches the pixels at its edges. No boundary model p
 low noise the misfit rings through the whole picture. So the unknown x has a margin, and minimizes
 ‖Ax − b‖² + λ²‖Lx‖² with L the gradient.
 
-λ comes from marginal likelihood, as in `solve`. For a blur the singular vectors are nearly Fourier
-modes, so the fit needs no steps, and LSQR with a cosine preconditioner needs only a few dozen.
+λ and the noise come from marginal likelihood, as in `solve`. LSQR with a cosine preconditioner then
+needs only a few dozen steps. With the prior "edges", the penalty is total variation instead.
 """
 
 import math
@@ -15,18 +15,22 @@ import numpy as np
 from scipy import fft
 from scipy.sparse.linalg import LinearOperator
 
+from krylovreg.automatic.edges import fit_edges, refit
+from krylovreg.automatic.photo_spectrum import fit_noise, gradient, transfer
+from krylovreg.core.adapter import adapt
 from krylovreg.core.vectors import Array
 from krylovreg.operators.blur import cropped_convolution
 from krylovreg.solvers.least_squares import lsqr
 
-_TILE = 256
+_PART = 192
 _STEPS = 40
 # Photographs have less fine detail than the gradient penalty expects, so the likeliest λ is low.
 _CAUTION = 1.4
+_LEAST_LAM, _MOST_LAM = 1e-3, 3.0  # what those steps can solve in single precision
 
 
 class Restored(NamedTuple):
-    """The picture, λ, and the standard deviation of the noise in one pixel."""
+    """The picture, λ or the weight of total variation, and the noise's deviation in one pixel."""
 
     x: Array
     lam: float
@@ -40,68 +44,73 @@ def gaussian_psf(sigma: float) -> Array:
     return np.outer(taps, taps) / taps.sum() ** 2
 
 
-def deblur(b: Array, psf: Array, least_noise: float, progress: bool | None = None) -> Restored:
+def deblur(
+    b: Array, psf: Array, least_noise: float, progress: bool | None = None, prior: str = "smooth"
+) -> Restored:
     """Restore one channel, given a psf of sum 1 and a positive lower bound on a pixel's noise."""
     b = b.astype(float)
     if b.min() == b.max():
         return Restored(b, math.inf, 0.0)
-    lam, noise = _fit(b, psf, least_noise)
-    lam *= _CAUTION
+    lam, noise = fit_noise(b, psf, least_noise)
+    if prior == "edges":
+        x, weight = _total_variation(b.astype(np.float32), psf, noise, progress)
+        return Restored(x, weight, noise)
+    lam = _CAUTION * min(max(lam, _LEAST_LAM), _MOST_LAM)
     return Restored(_tikhonov(b, psf, lam, progress), lam, noise)
 
 
-def _transfer(psf: Array, rows: Array, columns: Array) -> Array:
-    """Return the squared gain of the blur on a grid of angular frequencies."""
-    left, right = (
-        np.exp(-1j * np.outer(f, np.arange(n)))
-        for f, n in zip((rows, columns), psf.shape, strict=True)
+class _Scene:
+    """The blur of a scene that has a margin around the picture b."""
+
+    def __init__(self, b: Array, psf: Array) -> None:
+        margins = tuple(_margin(n, k // 2) for n, k in zip(b.shape, psf.shape, strict=True))
+        self.A = cropped_convolution(b.shape, psf, "reflect", margins)
+        self.shape = self.A.input_shape
+        self.start = np.pad(b.astype(np.float32), [(m, m) for m in margins], "edge")
+        self.frame = tuple(slice(m, m + n) for m, n in zip(margins, b.shape, strict=True))
+
+
+def _total_variation(
+    b: Array, psf: Array, noise: float, progress: bool | None
+) -> tuple[Array, float]:
+    """Return x and its weight. The search for that is costly, so it runs on a typical part."""
+    part = _typical(b, [max(_PART, 4 * k) for k in psf.shape])
+    scene = _Scene(part, psf)
+    fit = fit_edges(
+        adapt(scene.A, b.dtype),
+        part.ravel(),
+        kind="edges",
+        shape=scene.shape,
+        noise_norm=noise * math.sqrt(part.size),
+        progress=progress,
     )
-    return abs(left @ psf @ right.T) ** 2
+    x = fit.x
+    if part.size < b.size:
+        scene = _Scene(b, psf)
+        A = adapt(scene.A, b.dtype)
+        x = refit(A, b.ravel(), scene.shape, fit.weight, scene.start.ravel(), progress)
+    return x.reshape(scene.shape)[scene.frame], fit.weight
 
 
-def _gradient(rows: Array, columns: Array) -> Array:
-    """Return the squared gain of L on the same grid."""
-    return np.add.outer(2 - 2 * np.cos(rows), 2 - 2 * np.cos(columns))
-
-
-def _spectrum(b: Array, shape: list[int]) -> Array:
-    """Average the periodograms of overlapping tiles. A window hides their edges (Welch)."""
-    window = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape))
+def _typical(b: Array, most: list[int]) -> Array:
+    """Return the part of b whose total variation for each pixel is most like that of all."""
+    height, width = np.minimum(b.shape, most)
     tops, lefts = (
-        np.linspace(0, size - n, math.ceil(3 * (size - n) / n) + 1).astype(int)
-        for size, n in zip(b.shape, shape, strict=True)
+        np.linspace(0, size - n, math.ceil(2 * (size - n) / n) + 1).astype(int)
+        for size, n in zip(b.shape, (height, width), strict=True)
     )
-    tiles = (b[i : i + shape[0], j : j + shape[1]] for i in tops for j in lefts)
-    total = sum(abs(fft.rfft2(window * (tile - tile.mean()))) ** 2 for tile in tiles)
-    return np.asarray(total / (len(tops) * len(lefts) * np.sum(window**2)))
-
-
-def _fit(b: Array, psf: Array, least_noise: float) -> tuple[float, float]:
-    """Fit the variance s²(1 + gain/λ²) to the spectrum of b, and return λ and s."""
-    shape = [min(n, max(_TILE, 4 * k)) for n, k in zip(b.shape, psf.shape, strict=True)]
-    grid = 2 * np.pi * fft.fftfreq(shape[0]), 2 * np.pi * fft.rfftfreq(shape[1])
-    blur, gradient = _transfer(psf, *grid), _gradient(*grid)
-    # Cameras and JPEG smooth the noise. What counts is its level where the signal meets it.
-    used = (blur > 1e-6) & (gradient > 0)
-    if not used.any():
-        return 1.0, least_noise
-    power, gain = _spectrum(b, shape)[used], blur[used] / gradient[used]
-    fits = []
-    for lam in np.geomspace(1e-3, 3, 80):
-        profile = 1 + gain / lam**2
-        variance = max(np.mean(power / profile), least_noise**2)
-        cost = np.mean(power / (variance * profile) + np.log(variance * profile))
-        fits.append((cost, float(lam), math.sqrt(variance)))
-    return min(fits)[1:]
+    parts = [b[i : i + height, j : j + width] for i in tops for j in lefts]
+    busy = np.array([sum(abs(np.diff(part, axis=a)).sum() for a in (0, 1)) for part in parts])
+    return parts[np.argmin(np.where(busy > 0, abs(busy - busy.mean()), np.inf))]
 
 
 def _tikhonov(b: Array, psf: Array, lam: float, progress: bool | None) -> Array:
     """Solve for the cosine coefficients of x, scaled so that only the margin slows LSQR down."""
-    margins = tuple(_margin(n, k // 2) for n, k in zip(b.shape, psf.shape, strict=True))
-    A = cropped_convolution(b.shape, psf, "reflect", margins)
+    scene = _Scene(b, psf)
+    A = scene.A
     rows, columns = (np.pi * np.arange(n) / n for n in A.input_shape)
-    penalty = lam**2 * _gradient(rows, columns)
-    blur = (_transfer(psf, rows, columns) + _transfer(psf, rows, -columns)) / 2
+    penalty = lam**2 * gradient(rows, columns)
+    blur = (transfer(psf, rows, columns) + transfer(psf, rows, -columns)) / 2
     scale = ((blur + penalty) ** -0.5).astype(np.float32)
     damping = np.sqrt(penalty).astype(np.float32) * scale
     del blur, penalty
@@ -117,13 +126,12 @@ def _tikhonov(b: Array, psf: Array, lam: float, progress: bool | None) -> Array:
         return (scale * fit).ravel() + damping.ravel() * y[b.size :]
 
     stacked = LinearOperator((b.size + scale.size, scale.size), forward, adjoint, dtype=np.float32)
-    start = np.pad(b.astype(np.float32), [(m, m) for m in margins], "edge")
-    z = (fft.dctn(start, norm="ortho") / scale).ravel()
+    z = (fft.dctn(scene.start, norm="ortho") / scale).ravel()
     # Single precision is enough for a correction to the blurred picture.
     residual = -forward(z)
     residual[: b.size] += b.ravel()
     z += lsqr(stacked, residual, stop=(), max_iter=_STEPS, progress=progress, check_adjoint=False).x
-    return picture(z)[tuple(slice(m, m + n) for m, n in zip(margins, b.shape, strict=True))]
+    return picture(z)[scene.frame]
 
 
 def _margin(n: int, least: int) -> int:

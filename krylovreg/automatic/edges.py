@@ -24,6 +24,7 @@ _MAX_ITER = 20_000
 # x has settled when it moves by this share of the way from one weight's x to the next's.
 _ROUGH, _FINE = 0.25, 0.15
 _MOST_ON_TRIAL = 150  # steps
+_REFIT_STEPS = 20
 _NUDGE = 0.3  # a twin's extra noise, over the residual
 _PATIENCE = 3  # weights in a row that gain nothing
 _OVERRULED = 1.5  # the noise that the data show, over the one that was given
@@ -106,6 +107,18 @@ def fit_edges(
         sizes * problem.x_unit,
         None if search.cut_short else doubt,
     )
+
+
+def refit(
+    A: Operator, b: Array, shape: Shape, weight: float, start: Array, progress: bool | None
+) -> Array:
+    """Minimize with total variation at a known weight, from a blurred picture as the start."""
+    with Progress("edges", progress, _REFIT_STEPS) as bar:
+        problem = Problem(A, b, "edges", shape, None, None)
+        run = Run.near(problem, start / problem.x_unit, weight / problem.weight_unit)
+        for _ in islice(run.settle(0.0, 0.0, 5), _REFIT_STEPS):
+            bar.advance()
+    return problem.answer(run.state)
 
 
 class _Search:

@@ -102,6 +102,13 @@ class Run:
         run.state.weight = max(float(problem.kinks.lengths(run._Kx).max()), problem.A.eps)
         return run
 
+    @classmethod
+    def near(cls, problem: Problem, x: Array, weight: float) -> "Run":
+        """Begin at x, with a ρ that makes the threshold w/ρ as large as a typical slope."""
+        z = problem.kinks.K.matvec(x)
+        slope = max(float(problem.kinks.lengths(z).mean()), problem.A.eps * weight)
+        return cls(problem, problem.b, State(x, z, np.zeros_like(z), weight, weight / slope))
+
     def reweigh(self, weight: float) -> None:
         """Go on at another weight. The multiplier is proportional to it."""
         self.state.rho *= weight / self.state.weight

@@ -1,4 +1,4 @@
-"""``krylovreg deblur``: restore a photograph whose blur is known."""
+"""``krylovreg deblur``: restore a blurred photograph."""
 
 import argparse
 import sys
@@ -11,16 +11,20 @@ if TYPE_CHECKING:
     from krylovreg.files.pictures import Picture
 
 MAX_SIGMA, MAX_PSF = 64, 513
+SHARP = 0.75  # photographs that look sharp show a σ up to this
+TOO_WIDE = 1.4  # a given σ over the widest that the data allow
 EXAMPLES = """files:
   PNG, JPEG or TIFF, of 8 or 16 bits and up to 50 million pixels. The output keeps
   the size, the depth, the colour and the alpha channel. The noise is estimated.
 
 examples:
-  krylovreg deblur photo.png -o sharp.png --sigma 2
+  krylovreg deblur photo.png -o sharp.png                  estimate the blur
+  krylovreg deblur photo.png -o sharp.png --sigma 2 --prior edges
   krylovreg deblur photo.jpg -o sharp.tif --psf star.png   a picture of one point
   krylovreg deblur scan.tif -o sharp.tif --psf shake.csv   any matrix file
 
-If you do not know sigma, start at 1 and raise it until edges get halos.
+Without --sigma or --psf, the blur is taken to be Gaussian and its width is
+estimated. If edges get halos, pass a smaller --sigma than the one printed.
 """
 
 
@@ -30,9 +34,15 @@ def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
     add = parser.add_argument
     add("photo", type=Path, metavar="PHOTO", help="the blurred picture")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help=".png, .tif or .jpg")
-    blur = parser.add_mutually_exclusive_group(required=True).add_argument
+    blur = parser.add_mutually_exclusive_group().add_argument
     blur("--sigma", type=float, metavar="S", help="a Gaussian blur's standard deviation, in pixels")
     blur("--psf", metavar="FILE", help="the point spread function, centred: a picture or a matrix")
+    add(
+        "--prior",
+        choices=("smooth", "edges"),
+        default="smooth",
+        help="edges (total variation) is sharper and slower; the default is smooth",
+    )
     add("--force", action="store_true", help="let -o replace an existing file")
     return parser
 
@@ -46,12 +56,15 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"--sigma must be from 0.1 to {MAX_SIGMA}, not {sigma:g}.")
     pictures.check_format(output)
     atomic.check(output, overwrite=arguments.force)
-    psf = _read_psf(arguments.psf) if sigma is None else gaussian_psf(sigma)
+    psf = None if arguments.psf is None else _read_psf(arguments.psf)
     picture = pictures.read(arguments.photo)
     pictures.check_format(output, picture)
     _tell(f"{arguments.photo}: {picture}")
     try:
-        picture = _restore(picture, psf)
+        if psf is None and (sigma := _width(picture, sigma)):
+            psf = gaussian_psf(sigma)
+        if psf is not None:
+            picture = _restore(picture, psf, arguments.prior)
     except MemoryError:
         raise ValueError(f"{arguments.photo} does not fit in memory. Crop it.") from None
     with atomic.writing(output, overwrite=arguments.force) as draft:
@@ -88,16 +101,39 @@ def _read_psf(spec: str) -> "Array":
     return psf / psf.sum()
 
 
-def _restore(picture: "Picture", psf: "Array") -> "Picture":
+def _width(picture: "Picture", given: float | None) -> float | None:
+    """Return the σ to undo, or None if there is no blur to be seen."""
+    from krylovreg.automatic.photo_spectrum import fit_width
+
+    grey = picture.pixels[..., : picture.colours].mean(axis=2)
+    width = fit_width(grey, picture.rounding / picture.colours**0.5)
+    if given is not None:
+        if given > TOO_WIDE * max(width.high, SHARP):
+            shown = f"a sigma near {width.sigma:.2g}" if width.sigma > SHARP else "no blur"
+            _tell(
+                f"krylovreg: warning: --sigma {given:g} is far too wide, so expect halos. The "
+                f"picture shows {shown}. Leave --sigma out to have it estimated."
+            )
+        return given
+    if width.sigma <= SHARP or width.low < width.sigma / 2:
+        _tell("  No blur can be seen, so the picture is left as it is. --sigma sharpens it anyway.")
+        return None
+    sigma = float(f"{width.sigma:.3g}")  # so that passing it back gives the same picture
+    _tell(f"  estimated blur: --sigma {sigma:g}")
+    return sigma
+
+
+def _restore(picture: "Picture", psf: "Array", prior: str) -> "Picture":
     import numpy as np
 
     from krylovreg.automatic.deblurring import deblur
 
     pixels, overshoot = picture.pixels.copy(), 0.0
     white = np.iinfo(pixels.dtype).max
+    label = "weight" if prior == "edges" else "lambda"
     for channel, name in enumerate(["grey"] if picture.colours == 1 else ["red", "green", "blue"]):
-        x, lam, noise = deblur(pixels[..., channel], psf, picture.rounding)
-        _tell(f"  {name}: noise of {noise:.3g} levels in {white}, lambda = {lam:.3g}")
+        x, lam, noise = deblur(pixels[..., channel], psf, picture.rounding, prior=prior)
+        _tell(f"  {name}: noise of {noise:.3g} levels in {white}, {label} = {lam:.3g}")
         overshoot = max(overshoot, float(np.mean(abs(x / white - 0.5) > 0.6)))
         pixels[..., channel] = x.round().clip(0, white)
     if overshoot > 0.05:

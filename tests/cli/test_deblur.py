@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import numpy as np
@@ -6,6 +7,7 @@ from PIL import Image
 from scipy import ndimage
 from skimage import data
 
+from krylovreg.automatic import deblurring
 from krylovreg.cli import main
 from krylovreg.files import pictures
 
@@ -43,6 +45,53 @@ def test_a_crop_of_a_blurred_scene_gets_sharper(name, noise, sigma, capsys):
     assert "warning" not in err
 
 
+def blurred(sigma, crop=np.s_[60:260, 150:370]):
+    scene = data.camera().astype(float)
+    b = ndimage.gaussian_filter(scene, sigma)[crop]
+    save("a.png", np.random.default_rng(0).normal(b, 1).clip(0, 255))
+    return scene[crop]
+
+
+@pytest.mark.parametrize("part", [192, 64], ids=["whole", "weight from a part"])
+def test_the_prior_edges_beats_the_default_on_a_picture_with_edges(part, monkeypatch):
+    monkeypatch.setattr(deblurring, "_PART", part)
+    scene = blurred(1.5, CROP)
+    assert deblur("a.png -o smooth.png --sigma 1.5") == 0
+    assert deblur("a.png -o edges.png --sigma 1.5 --prior edges") == 0
+    assert error("edges.png", scene) < 0.95 * error("smooth.png", scene)
+
+
+@pytest.mark.parametrize("sigma", [1, 2, 4])
+def test_an_unknown_width_is_estimated_and_printed(sigma, capsys):
+    scene = blurred(sigma)
+    assert deblur("a.png -o x.png") == 0
+    printed = re.search(r"--sigma (\S+)", capsys.readouterr().err)[1]
+    assert float(printed) == pytest.approx(sigma, rel=0.2)
+    assert error("x.png", scene) < 0.85 * error("a.png", scene)
+    assert deblur(f"a.png -o again.png --sigma {printed}") == 0
+    assert Path("again.png").read_bytes() == Path("x.png").read_bytes()
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [data.astronaut(), np.random.default_rng(0).normal(99, 5, (80, 80)), np.ones((40, 40)), [[7]]],
+    ids=["sharp", "noise", "flat", "one pixel"],
+)
+def test_a_picture_that_shows_no_blur_is_left_alone(pixels, capsys):
+    save("a.png", pixels)
+    assert deblur("a.png -o x.png") == 0
+    assert "left as it is" in capsys.readouterr().err
+    assert error("x.png", np.round(pixels)) == 0
+
+
+def test_a_far_too_wide_sigma_gets_a_warning_whose_advice_helps(capsys):
+    scene = blurred(1.5)
+    assert deblur("a.png -o wide.png --sigma 3") == 0
+    assert "far too wide" in capsys.readouterr().err
+    assert deblur("a.png -o x.png") == 0
+    assert error("x.png", scene) < 0.5 * error("wide.png", scene)
+
+
 def test_sixteen_bit_colour_is_restored_and_its_alpha_kept():
     scene = data.astronaut() * 257.0
     b = ndimage.gaussian_filter(scene, (2, 2, 0))[CROP]
@@ -65,9 +114,10 @@ def test_a_lopsided_psf_of_any_sum_is_undone(name):
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2), (30, 3)])
-def test_a_picture_smaller_than_the_blur_keeps_its_size_and_brightness(shape):
+@pytest.mark.parametrize("prior", ["smooth", "edges"])
+def test_a_picture_smaller_than_the_blur_keeps_its_size_and_brightness(shape, prior):
     save("a.png", np.random.default_rng(0).integers(99, 102, shape))
-    assert deblur("a.png -o x.png --sigma 2") == 0
+    assert deblur(f"a.png -o x.png --sigma 2 --prior {prior}") == 0
     with Image.open("x.png") as image:
         np.testing.assert_allclose(np.array(image, float), np.full(shape, 100.0), atol=3)
 

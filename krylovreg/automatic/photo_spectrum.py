@@ -1,0 +1,110 @@
+"""What a photograph's spectrum says of its noise, of λ, and of the width of its blur.
+
+The singular vectors of a blur are nearly Fourier modes. So the marginal likelihood of `evidence`
+needs no steps here: the power of b at each frequency stands in for its squared coefficient.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from krylovreg.automatic.evidence import Counts, Grid, weigh
+from krylovreg.core.vectors import Array
+
+_TILE = 256
+_BANDS = 16  # for each factor e
+# A sharp photograph's power falls about as this power of the frequency, near the pixel's size.
+_FALL = 3
+# No photograph follows that law closely, so a ring of frequencies counts as this many at most.
+_MOST_IN_RING = 30
+_WIDTHS = np.geomspace(0.3, 64, 180)
+
+
+class Width(NamedTuple):
+    """The likeliest σ of a Gaussian blur, and the range that the data allow."""
+
+    sigma: float
+    low: float
+    high: float
+
+
+def transfer(psf: Array, rows: Array, columns: Array) -> Array:
+    """Return the squared gain of the blur on a grid of angular frequencies."""
+    left, right = (
+        np.exp(-1j * np.outer(f, np.arange(n)))
+        for f, n in zip((rows, columns), psf.shape, strict=True)
+    )
+    return abs(left @ psf @ right.T) ** 2
+
+
+def gradient(rows: Array, columns: Array) -> Array:
+    """Return the squared gain of the gradient on the same grid."""
+    return np.add.outer(2 - 2 * np.cos(rows), 2 - 2 * np.cos(columns))
+
+
+def fit_noise(b: Array, psf: Array, least_noise: float) -> tuple[float, float]:
+    """Return λ for the gradient penalty, and the deviation of the noise in one pixel."""
+    power, grid = _periodogram(b, [max(_TILE, 4 * k) for k in psf.shape])
+    blur, slope = transfer(psf, *grid), gradient(*grid)
+    # Cameras and JPEG smooth the noise. What counts is its level where the signal meets it.
+    used = (blur > 1e-6) & (slope > 0)
+    if not used.any():
+        return 1.0, least_noise
+    gain = np.sqrt(blur[used] / slope[used])
+    counts, gain, power = _bands(gain, gain, power[used])
+    return _likeliest(gain, power, counts, least_noise)[1:]
+
+
+def fit_width(b: Array, least_noise: float) -> Width:
+    """Estimate the width of a Gaussian blur, from where the power of b leaves a sharp picture's."""
+    unknown = Width(0.0, 0.0, math.inf)
+    for side in (_TILE, 4 * _TILE):
+        power, (rows, columns) = _periodogram(b, [side, side])
+        f = np.hypot(rows[:, None], columns)
+        used = f > 2.5 * np.pi / max(len(rows), 2 * len(columns))  # the window leaks the mean
+        if used.sum() < _MOST_IN_RING or not power.any():
+            return unknown
+        f, slope = f[used], gradient(rows, columns)[used]
+        counts, square, slope, power = _bands(f, f**2, slope, power[used])
+        counts = counts / (1 + counts / _MOST_IN_RING)
+        gains = np.exp(-np.outer(_WIDTHS**2, square) / 2) * slope ** (-_FALL / 4) + 1e-30
+        costs = np.array([_likeliest(g, power, counts, least_noise)[0] for g in gains])
+        sigma, allowed = _WIDTHS[costs.argmin()], _WIDTHS[costs < costs.min() + 4]
+        if sigma < side / 40 or max(b.shape) <= side:  # else the tiles were too small to show it
+            break
+    return Width(float(sigma), float(allowed[0]), float(allowed[-1]))
+
+
+def _periodogram(b: Array, most: list[int]) -> tuple[Array, tuple[Array, Array]]:
+    """Average the power in overlapping tiles, whose edges a window hides (Welch)."""
+    shape = np.minimum(b.shape, most)
+    window = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape))
+    tops, lefts = (
+        np.linspace(0, size - n, math.ceil(3 * (size - n) / n) + 1).astype(int)
+        for size, n in zip(b.shape, shape, strict=True)
+    )
+    tiles = (b[i : i + shape[0], j : j + shape[1]] for i in tops for j in lefts)
+    total = sum(abs(fft.rfft2(window * (tile - tile.mean()))) ** 2 for tile in tiles)
+    grid = 2 * np.pi * fft.fftfreq(shape[0]), 2 * np.pi * fft.rfftfreq(shape[1])
+    return np.asarray(total / (len(tops) * len(lefts) * np.sum(window**2))), grid
+
+
+def _bands(key: Array, *values: Array) -> list[Array]:
+    """Group frequencies whose key is alike. Return their numbers, and the means of the values."""
+    _, band, counts = np.unique(np.floor(_BANDS * np.log(key)), False, True, True)
+    return [counts, *(np.bincount(band, v) / counts for v in values)]
+
+
+def _likeliest(
+    sigma: Array, power: Array, counts: Array, least_noise: float
+) -> tuple[float, float, float]:
+    """Fit the variance s²(1 + σ²/λ²) with s ≥ least_noise, and return the cost, λ and s."""
+    order = np.argsort(-sigma)
+    sigma, power, counts = sigma[order], power[order], counts[order]
+    grid, m = Grid(sigma, Counts(sigma, counts), {2.0: 0.0}, spanning=False), counts.sum()
+    misfit = grid.lost @ (counts * power)
+    variance = np.maximum(misfit / m, least_noise**2)
+    cost, weights = weigh(misfit / variance + m * np.log(variance) + grid.volume)
+    return float(cost), math.exp(weights @ np.log(grid.lam)), math.sqrt(weights @ variance)
