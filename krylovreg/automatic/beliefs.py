@@ -26,6 +26,10 @@ GUESS = -4.0
 #: How much larger than the rest a level, a trend or the guess is expected to be.
 DOMINANCE = 10.0
 
+#: One power rarely fits a whole spectrum, and a signal this many times the noise is kept in any
+#: case. So if there are so many coefficients to spare between, only the weaker ones set the filter.
+STRONG, SPARE = 30.0, 50
+
 # ---- About the noise ----
 
 #: Any noise but white: correlated, or growing with the signal.
@@ -36,6 +40,8 @@ CORRELATIONS = (0.5, 0.75, 0.9, 0.96)
 GROWTHS, FLOORS = (0.5, 1.0), (0.3, 0.1, 0.03, 0.01, 0.003)
 #: An outlier, beside 2 log m for its place. White noise then yields one in about 1000 data sets.
 OUTLIER = 10.0
+#: In a large problem, A itself is seldom right to a few deviations. An outlier is off by more.
+FLAGRANT = 10.0
 #: The largest share of b that counts as a few outliers.
 FEW = 1 / 12
 
@@ -68,6 +74,8 @@ SIGNAL = 10.0
 
 #: Rivals that are this probable in all, and this far from x relatively, call for a warning.
 PLAUSIBLE, VERY_DIFFERENT = 0.1, 0.7
+#: In a large problem, other noise is tried only if three times the noise would move x this far.
+FRAGILE = 0.15
 #: A guess that makes this cosine with x was not wrong, even if it was not needed.
 ALIKE = 0.8
 #: Bounds that raise the residual to this many times the noise contradict the data.

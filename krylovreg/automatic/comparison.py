@@ -28,10 +28,6 @@ class Engine(Protocol):
     def products(self) -> int:
         """How many products with A and Aᴴ were made."""
 
-    @property
-    def thorough(self) -> bool:
-        """Whether hypotheses are cheap enough to be tried without a sign in the residual."""
-
     def spectrum(self, prior: Prior, noise: Noise, variance: Array | None) -> Spectrum | None:
         """Return a spectrum that is accurate at this s², or None if that takes too long."""
 
@@ -46,14 +42,15 @@ class Comparison:
     """The hypotheses that were weighed for the columns of B, starting with white noise.
 
     Every prior with every noise would be hundreds. So each noise is first tried with the scouts
-    among the priors, and with the others only if it does well.
+    among the priors, and with the others only if it does well. Without an SVD each hypothesis costs
+    a run, so there only the scouts are weighed, and only with noises that could change x much.
     """
 
     def __init__(
         self, engine: Engine, first: Spectrum, priors: Sequence[Prior], variance: Array | None
     ) -> None:
         self.engine, self.variance = engine, variance
-        self.priors = list(priors) if engine.thorough else [p for p in priors if _is_kin(p, first)]
+        self.priors = [p for p in priors if engine.factored or p.scout or p.guided]
         self.all = np.arange(engine.B.shape[1])
         self._scale = (abs(first.C) ** 2).sum(axis=0) + first.rest + first.eps**2
         self.fits: list[Fit] = []
@@ -93,8 +90,8 @@ class Comparison:
         if not self.noisy().any():
             return self.all[:0]
         columns = self.all
-        if not self.engine.thorough:
-            columns = np.flatnonzero(neighbour_score(self.residuals()) > 5)
+        if not self.engine.factored:
+            columns = np.flatnonzero(self._is_fragile() and neighbour_score(self.residuals()) > 3)
         self._try(WHITE.correlated(), columns, self._scouted())
         if len(self.all) > 1:
             return np.flatnonzero(self._signs()[0].any(axis=0) & self.noisy())
@@ -103,7 +100,7 @@ class Comparison:
             for noise in self._suggestions(leader) if self.noisy()[0] else ():
                 # Noise that is correlated and also grows could pass for any peak.
                 more = noise.correlated() if noise.deviations is None else []
-                more = more if self.engine.thorough or leader.noise.correlation else []
+                more = more if self.engine.factored or leader.noise.correlation else []
                 self._try([noise, *more], self.all, np.array([np.inf]))
             if self.leader(0) is leader:
                 break
@@ -114,6 +111,15 @@ class Comparison:
         spectrum = self.fits[0].spectrum
         variance = np.array([fit.variance for fit in self.fits])[self.leaders(), self.all]
         return spectrum.m * variance > (100 * spectrum.eps) ** 2
+
+    def _is_fragile(self) -> bool:
+        """Say whether x would be very different if the noise were three times as large."""
+        fit = self.leader(0)
+        kept, z = fit.kept[:, 0], fit.spectrum.C[:, 0] / fit.spectrum.sigma
+        warier = kept / (kept + 9 * (1 - kept))
+        return bool(
+            np.linalg.norm((kept - warier) * z) > beliefs.FRAGILE * np.linalg.norm(kept * z)
+        )
 
     def _signs(self) -> tuple[Array, Array]:
         """Return a row of flags for outliers and one for growing noise, and the last deviations."""
@@ -140,7 +146,11 @@ class Comparison:
                 leader.kept[:, 0], self.residuals()[:, 0], leader.variance[0]
             )
             found += [noise.without(rows, misses)] if rows else []
-        if signs[1, 0] and not noise.has_deviations(deviations[:, 0]):
+        if (
+            signs[1, 0]
+            and (self.engine.factored or self._is_fragile())
+            and not noise.has_deviations(deviations[:, 0])
+        ):
             found.append(Noise(deviations=deviations[:, 0]))
         return found
 
@@ -221,8 +231,3 @@ class Comparison:
                 answer.doubts.add(Doubt.IDLE_GUESS)
             answers.append(answer)
         return answers
-
-
-def _is_kin(prior: Prior, first: Spectrum) -> bool:
-    """Say whether a prior is the first one, or that with the guess."""
-    return prior is first.prior or (prior.guided and prior.kind == first.prior.kind)

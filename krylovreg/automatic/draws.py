@@ -79,11 +79,8 @@ def errors(
 def _of_fit(fit: Fit, j: int, count: int, rng: Generator, bar: Progress, x: Array) -> list[Array]:
     """Draw from one hypothesis, whose λ and p are uncertain too."""
     spectrum, grid, column = fit.spectrum, fit.spectrum.grid, np.array([j])
-    costs, variances = (v[0] for v in fit.costs_of(fit.misfits(column), column))
-    if fit.given(j) is None:
-        costs[grid.exact] = np.inf
-    points, parts = range(len(costs)), []
-    for point, share in _shares(weigh(costs)[1], points, count):
+    (weights, variances), parts = fit.points(j), []
+    for point, share in _shares(weights, range(len(weights)), count):
         at, s = np.array([point]), math.sqrt(variances[point])
 
         def kept(sigma: Array, at: Array = at) -> Array:

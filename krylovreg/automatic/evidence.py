@@ -203,9 +203,38 @@ class Fit:
             self.exact_cost[columns] = weigh(costs[:, grid.exact])[0]
             costs[:, grid.exact] = np.inf
         self.cost[columns], weights = weigh(costs)
+        if len(self.prior.powers) > 1 and spectrum.counts.weight.sum() > beliefs.SPARE:
+            for i, j in enumerate(columns):
+                if found := self._refit(j, weights[i]):
+                    weights[i], variances[i] = found
+        self._weights, self._variances, self._columns = weights, variances, columns
         self.kept[:, columns] = (weights @ grid.kept).T
         self.variance[columns] = np.einsum("ij,ij->i", weights, variances)
         self.lam[columns] = grid.lam[0] * np.exp(weights @ np.log(grid.lam / grid.lam[0]))
+
+    def _refit(self, column: int, weights: Array) -> tuple[Array, Array] | None:
+        """Weigh the points by the coefficients near the floor, if there are enough of those."""
+        spectrum, grid, (nodes, count) = self.spectrum, self.spectrum.grid, self.spectrum.counts
+        best = np.array([weights.argmax()])
+        of_data, of_nodes = (grid.snr(sigma, best)[0] for sigma in (spectrum.sigma, nodes))
+        if count[(of_nodes > 1) & (of_nodes < beliefs.STRONG)].sum() <= beliefs.SPARE:
+            return None
+        of_data, of_nodes = (np.hypot(1, snr / beliefs.STRONG) ** -2 for snr in (of_data, of_nodes))
+        squares, rest = self._squares
+        misfit = grid.lost @ (of_data * squares[:, column]) + rest[column]
+        m = spectrum.m - count @ (1 - of_nodes)
+        variance = np.full_like(misfit, self.given(column)) if self.given(column) else misfit / m
+        costs = (
+            misfit / variance
+            + m * np.log(variance)
+            + np.log1p(grid.snr(nodes)) @ (count * of_nodes)
+        )
+        return weigh(spectrum.parts * costs + grid.cost)[1], variance
+
+    def points(self, column: int) -> tuple[Array, Array]:
+        """Return the probability and s² of each point, if there is noise."""
+        i = np.searchsorted(self._columns, column)
+        return self._weights[i], self._variances[i]
 
     @cached_property
     def _squares(self) -> tuple[Array, Array]:
@@ -232,7 +261,7 @@ class Fit:
         fixed = spectrum.parts * (grid.volume[points] + spectrum.volume) + grid.cost[points]
         fixed += self.noise.cost(spectrum.rows)
         if self._given is not None:
-            variance = np.broadcast_to(self._given[columns, None], misfit.shape)
+            variance = self._given[columns, None] + 0 * misfit
             return spectrum.parts * (misfit / variance + m * np.log(variance)) + fixed, variance
         variance = misfit / m
         costs = spectrum.parts * m * (np.log(variance) + 1) + fixed

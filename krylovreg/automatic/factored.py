@@ -1,5 +1,6 @@
 """The sums of the evidence from an SVD. A is factored once, for any number of columns of B."""
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy import linalg
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.evidence import Counts, Filter, Grid, Spectrum, normal
 from krylovreg.automatic.noise import Noise, outlier_cost
-from krylovreg.automatic.priors import Prior
+from krylovreg.automatic.priors import Map, Prior
 from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array
 
@@ -20,19 +21,26 @@ class Rows:
     The rank is judged with columns of equal length, so that none is lost for being in small units.
     """
 
-    def __init__(self, A: Array, F: Array, noise: Noise, eps: float) -> None:
-        H = noise.whiten(A)
+    def __init__(self, of: "Factorization", noise: Noise) -> None:
+        F, outer = of.F, None
+        if of.left is None:
+            H, m = noise.whiten(of.A), len(of.A)
+        else:
+            outer, R = np.linalg.qr(noise.whiten(of.left))
+            H, m = R @ of.A, len(of.left)
         lengths = np.linalg.norm(H, axis=0)
         self.lengths, lengths = lengths, np.where(lengths > 0, lengths, 1)
         self.QF, R = np.linalg.qr(H @ F)
         self.XF = F @ np.linalg.inv(R)  # the x whose images are the columns of Q_F
         self.T = self.QF.conj().T @ H
         Q, G, order = linalg.qr((H - self.QF @ self.T) / lengths, mode="economic", pivoting=True)
-        self.m = len(H) - F.shape[1]
-        self.rounding = eps * np.sqrt(sum(H.shape))
-        rank = min(int((abs(G.diagonal()) > 2 * self.rounding).sum()), self.m)
+        self.m = m - len(noise.outliers) - F.shape[1]
+        rounding = 2 * of.eps * np.sqrt(m + len(F))
+        rank = min(int((abs(G.diagonal()) > rounding).sum()), len(H) - F.shape[1])
         self.Q, self.G = Q[:, :rank], G[:rank, np.argsort(order)] * lengths
-        self.volume = noise.volume(len(A)) + 2 * np.log(abs(R.diagonal())).sum()
+        if outer is not None:
+            self.Q, self.QF = outer @ self.Q, outer @ self.QF
+        self.volume = noise.volume(m) + 2 * np.log(abs(R.diagonal())).sum()
 
 
 class Factors:
@@ -66,19 +74,29 @@ class Factors:
         return X - self.rows.XF @ (self.rows.T @ X)
 
 
+@dataclass
 class Factorization:
-    """A dense A, and the factors that do not depend on b."""
+    """The dense matrix `A`, or `left @ A` with orthonormal columns, and its factors so far.
 
-    def __init__(self, A: Array, F: Array, eps: float, products: int) -> None:
-        self.A, self.F, self.eps, self.products = A, F, eps, products
+    The latter only approximates the operator that `forward` applies.
+    """
+
+    A: Array
+    F: Array
+    eps: float
+    products: int  # that it took
+    left: Array | None = None
+    forward: Map | None = None
+
+    def __post_init__(self) -> None:
         self._rows: dict[float, Rows] = {}
         self._factors: dict[tuple[Prior, float], Factors] = {}
 
     def rows(self, noise: Noise) -> Rows:
         if not noise.is_common:
-            return Rows(self.A, self.F, noise, self.eps)
+            return Rows(self, noise)
         if noise.correlation not in self._rows:
-            self._rows[noise.correlation] = Rows(self.A, self.F, noise, self.eps)
+            self._rows[noise.correlation] = Rows(self, noise)
         return self._rows[noise.correlation]
 
     def factors(self, rows: Rows, prior: Prior, noise: Noise) -> Factors:
@@ -92,10 +110,11 @@ class Factorization:
 class Factored:
     """The spectra of some columns B, each of norm 1."""
 
-    thorough = factored = True
+    factored = True
 
-    def __init__(self, factorization: Factorization, B: Array) -> None:
-        self._factorization, self.B, self.products = factorization, B, factorization.products
+    def __init__(self, factorization: Factorization, B: Array, products: int) -> None:
+        self._factorization, self.B = factorization, B
+        self.products = products + factorization.products
         self._data: dict[Noise, tuple[Rows, Array, Array, Array]] = {}
         self._spectra: dict[tuple[Prior, Noise], Singular] = {}
 
@@ -119,7 +138,10 @@ class Factored:
 
     def image(self, X: Array) -> Array:
         """Return AX."""
-        return self._factorization.A @ X
+        if (forward := self._factorization.forward) is None:
+            return self._factorization.A @ X
+        self.products += X.shape[1]
+        return forward(X)
 
 
 class Singular(Spectrum):

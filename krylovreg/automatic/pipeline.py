@@ -1,5 +1,6 @@
 """From a prepared problem and its right-hand sides to results and their warnings."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,9 +10,12 @@ from krylovreg.automatic import bounded
 from krylovreg.automatic.answer import Answer
 from krylovreg.automatic.comparison import Engine
 from krylovreg.automatic.decision import decide, decide_exact, decide_given
+from krylovreg.automatic.evidence import Fit, Spectrum
 from krylovreg.automatic.factored import Factored
+from krylovreg.automatic.noise import WHITE
 from krylovreg.automatic.problem import Problem
-from krylovreg.automatic.quadrature import Quadrature, TooSlow
+from krylovreg.automatic.quadrature import Quadrature, TooSlow, is_stored
+from krylovreg.automatic.sketch import RANKS
 from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array, normalize
 
@@ -26,7 +30,7 @@ class Column(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem, b: Array, noise_norm: float | None, radius: float) -> "Column":
-        wide = np.result_type(problem.A.dtype, float) if problem.is_factored else problem.A.dtype
+        wide = problem.wide if is_stored(problem.A) or problem.is_factorable else problem.A.dtype
         b = np.array(problem.weighting.data(b.ravel()), wide)
         return cls(b, normalize(b) or 1.0, noise_norm, radius)
 
@@ -45,22 +49,20 @@ class Solved(NamedTuple):
 
 
 def solve_columns(
-    problem: Problem, columns: list[Column], progress: Progress, factor: bool = False
+    problem: Problem,
+    columns: list[Column],
+    progress: Progress,
+    factor: bool = False,
+    spent: int = 0,
 ) -> list[Solved]:
     """Solve for columns whose noise norms are all unknown, all 0 or all positive.
 
-    Without an SVD there is one column. `factor` asks for an SVD wherever there is room for it.
+    Without an SVD there is one column. `factor` asks for an SVD wherever there is room for it,
+    after `spent` products that led nowhere.
     """
     B = np.column_stack([c.b for c in columns]) if len(columns) > 1 else columns[0].b[:, None]
     noise = None if columns[0].noise is None else np.array([c.noise for c in columns])
-    engine: Engine
-    factor |= problem.bounds is not None and problem.A.shape[1] <= bounded.LARGEST
-    if problem.is_factored or (factor and problem.is_factorable):
-        engine = Factored(problem.factorization, B)
-    else:
-        # Each column has its own A, which counts its products and learns ‖A‖ as it goes.
-        impatient = problem.is_factorable
-        engine = Quadrature(replace(problem.A), problem.F, B, problem.max_iter, impatient, progress)
+    engine = _engine(problem, B, columns[0].noise, progress, factor, spent)
     try:
         if noise is None:
             found = decide(problem, engine, None)
@@ -71,7 +73,7 @@ def solve_columns(
                 else decide_exact(problem, engine)
             )
     except TooSlow:
-        return solve_columns(problem, columns, progress, factor=True)
+        return solve_columns(problem, columns, progress, True, engine.products - problem.A.products)
     solved = []
     for j, (column, answer) in enumerate(zip(columns, found, strict=True)):
         if answer is None:
@@ -81,3 +83,36 @@ def solve_columns(
             answer = bounded.within(problem, engine, answer, j, column.size, column.noise)
         solved.append(Solved(answer, engine, j))
     return solved
+
+
+def _engine(
+    problem: Problem, B: Array, noise: float | None, progress: Progress, factor: bool, spent: int
+) -> Engine:
+    """Choose where the sums come from: an SVD of A, one of its leading part, or quadrature."""
+    A, products = problem.A, problem.A.products + spent
+    small = problem.bounds is not None and A.shape[1] <= bounded.LARGEST and problem.is_factorable
+    if problem.is_factored or small or (spent and problem.is_factorable):
+        return Factored(problem.factorization, B, products)
+    for rank in RANKS if is_stored(A) and noise != 0 else ():
+        if rank > min(min(A.shape) / 2, math.inf if problem.max_iter is None else problem.max_iter):
+            break
+        engine = Factored(problem.sketch(rank), B, products)
+        spectrum, products = engine.spectrum(problem.priors[0], WHITE), engine.products
+        fall = spectrum.sigma[1] / spectrum.sigma[-1] if len(spectrum.sigma) > 1 else np.inf
+        if (
+            fall == np.inf
+            or len(spectrum.factors.U) < rank
+            or (fall > 30 and _ends_in_noise(spectrum))
+        ):
+            return engine
+        if fall < 5:  # it is too flat for twice the rank to do
+            break
+    if factor and problem.is_factorable:
+        return Factored(problem.factorization, B, products)
+    # Each column has its own A, which counts its products and learns ‖A‖ as it goes.
+    A = replace(A, products=products)
+    return Quadrature(A, problem.F, B, problem.max_iter, problem.is_factorable, progress)
+
+
+def _ends_in_noise(spectrum: Spectrum) -> bool:
+    return bool(Fit(spectrum, np.zeros(1, int), None, np.ones(1)).kept[-1, 0] < 0.003)

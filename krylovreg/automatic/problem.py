@@ -15,6 +15,7 @@ from krylovreg.automatic.noise import WHITE
 from krylovreg.automatic.priors import Prior, by_columns
 from krylovreg.automatic.proximal import inward
 from krylovreg.automatic.rows import Weighting, dense, prepare_real, scaled
+from krylovreg.automatic.sketch import sketch
 from krylovreg.core.adapter import Operator, identity, probe
 from krylovreg.core.checks import check_choice, check_flag
 from krylovreg.core.vectors import Array, norm, normalize
@@ -72,7 +73,7 @@ class Problem:
         if not A.spectral:
             A.observe(norm(A.matvec(probe(n, A.dtype))))
         self.unit = 1.0 if 1e-4 < A.spectral < 1e4 else math.ldexp(1, math.frexp(A.spectral)[1])
-        self.A = scaled(A, self.unit)
+        self.A, self.wide = scaled(A, self.unit), np.result_type(A.dtype, float)
 
         self.free = arguments.free_positions(request.free, n)
         self.penalized = np.delete(np.arange(n), self.free) if len(self.free) else range(n)
@@ -84,6 +85,7 @@ class Problem:
         self.penalty = None if request.L is None else self._penalty(request.L)
         self.F = np.zeros((n, len(self.free)), A.dtype)
         self.F[self.free, range(len(self.free))] = 1
+        self._sketches: dict[int, Factorization] = {}
         self._inverse: Operator | None = None
         if self.penalty and self.kind == "auto" and not self.is_opaque:
             self._invert(self.penalty)
@@ -161,9 +163,13 @@ class Problem:
 
     @cached_property
     def factorization(self) -> Factorization:
-        wide = np.result_type(self.A.dtype, float)
-        A = dense(replace(self.A)).astype(wide)
-        return Factorization(A, self.F.astype(wide), self.A.eps, self.A.products + min(A.shape))
+        A = dense(replace(self.A)).astype(self.wide)
+        return Factorization(A, self.F.astype(self.wide), self.A.eps, min(A.shape))
+
+    def sketch(self, rank: int) -> Factorization:
+        if rank not in self._sketches:
+            self._sketches[rank] = sketch(self.A, self.F, rank)
+        return self._sketches[rank]
 
     def check_radius(self, radius: float) -> None:
         if radius < math.inf and (self.bounds or self.kind in ("edges", "sparse")):

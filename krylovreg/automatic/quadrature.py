@@ -12,7 +12,7 @@ from numpy.random import Generator
 
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.evidence import Counts, Filter, Fit, Grid, Spectrum, normal
-from krylovreg.automatic.noise import Noise, outlier_cost
+from krylovreg.automatic.noise import Noise
 from krylovreg.automatic.priors import Prior
 from krylovreg.automatic.whitened import Whitened
 from krylovreg.core.adapter import Operator
@@ -42,7 +42,7 @@ def is_stored(A: Operator) -> bool:
 class Quadrature:
     """The spectra of one b of norm 1.
 
-    The first hypothesis runs until it settles. Its rivals get a few times as many steps, and drop
+    The first hypothesis runs until it settles. Its rivals get twice as many steps, and drop
     out if they need more.
     """
 
@@ -63,12 +63,6 @@ class Quadrature:
         self._runs: dict[tuple[Prior, Noise], Run] = {}
 
     @property
-    def thorough(self) -> bool:
-        """Whether rivals are cheap. A smooth prior needs a step for each resolved coefficient."""
-        first = next(iter(self._runs.values()))
-        return first.settled and first.resolved <= _PATIENCE and first.smoothing
-
-    @property
     def products(self) -> int:
         return self.A.products
 
@@ -79,8 +73,13 @@ class Quadrature:
         return self._runs[prior, noise]
 
     def spectrum(self, prior: Prior, noise: Noise, variance: Array | None = None) -> "Run | None":
-        run, first = self.start(prior, noise), next(iter(self._runs.values()))
-        steps = _MOST_STEPS if run is first else max(3 * first.steps, 60)
+        first = next(iter(self._runs.values()), None) or self.start(prior, noise)
+        # Another prior needs about a step for each coefficient that x keeps.
+        hopeful = first.settled and first.resolved <= _PATIENCE and first.smoothing
+        if prior.kind != first.prior.kind and not hopeful:
+            return None
+        run = self.start(prior, noise)
+        steps = _MOST_STEPS if run is first else max(2 * first.steps, 60)
         if run is first and self._impatient:
             steps = min(self.A.shape) // 4
         run.settle(variance, min(steps, _MOST_STEPS, self.limit))
@@ -288,7 +287,7 @@ class Run(Spectrum):
         """Take the worst rows, but not the neighbours into which the fit has smeared them."""
         g, diagonal = (v[:, 0] for v in self.surprises(kept[:, None], residual[:, None]))
         scores = self.parts * abs(g) ** 2 / diagonal / variance
-        (rows,) = np.nonzero(scores > max(scores.max() / 4, 1.5 * outlier_cost(self.rows)))
+        (rows,) = np.nonzero(scores > max(scores.max() / 4, beliefs.FLAGRANT**2))
         if len(rows) + len(self.noise.outliers) > beliefs.FEW * self.m:
             rows = rows[:0]
         return rows.tolist(), abs(g[rows]) / diagonal[rows]
