@@ -10,17 +10,14 @@ import numpy as np
 
 #: The signal falls as (σ/λ)ᵖ: the Picard condition. The cost of each p. A white x has p = 2, and
 #: a few coefficients should not be enough to claim so rough an x.
-POWERS = {p: 3.6 + 6 * max(3 - p, 0) for p in (2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5, 6, 7, 8, 10)}
-#: Each unknown adds about as much to b as any other, whatever its unit.
-UNITS = 4.0
-#: The same, if A is ill-conditioned in any units. Short columns are then more likely those that a
-#: kernel hardly sees.
-UNITS_OF_A_KERNEL = 16.0
+POWERS = {p: 3.6 + 12 * max(3 - p, 0) for p in (2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5, 6, 7, 8, 10)}
+REL = 2
+REL2 = 0
 #: x is white around a level.
-LEVEL = 4.0
+LEVEL = 9.0
 #: x is smooth, for each order and kind of end. A cheaper one wins by luck where only three
 #: coefficients decide, and then extrapolates wildly.
-SMOOTH = 10.0
+SMOOTH = 12.0
 #: x is a multiple of the guess, plus a rest. The caller vouches for it, so it costs less than 0.
 GUESS = -4.0
 #: How much larger than the rest a level, a trend or the guess is expected to be.
@@ -29,6 +26,17 @@ DOMINANCE = 10.0
 #: One power rarely fits a whole spectrum, and a signal this many times the noise is kept in any
 #: case. So if there are so many coefficients to spare between, only the weaker ones set the filter.
 STRONG, SPARE = 30.0, 50
+
+
+def units(condition: float, spread: float) -> float:
+    """Return the cost of each unknown adding about as much to b as any other, whatever its unit.
+
+    The columns of A differ in length by up to `spread`, and have this `condition` number once they
+    do not. If that is high, the short ones are more likely those that a kernel hardly sees. If it
+    is low, A looked ill-posed only through its units, and the wider their spread the surer that is.
+    """
+    return 16.0 if condition > 1e6 else 4.0 if condition > 1e3 else 4 - 2 * min(np.log(spread), 10)
+
 
 # ---- About the noise ----
 

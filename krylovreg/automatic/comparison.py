@@ -1,6 +1,6 @@
 """Which hypotheses are weighed, and what they say together."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Protocol
@@ -154,11 +154,11 @@ class Comparison:
             found.append(Noise(deviations=deviations[:, 0]))
         return found
 
-    def _drop_unless(self, kind: Callable[[Prior], bool], probability: float) -> Array:
-        """Forget a kind of prior for the columns where it is less probable. Flag the others."""
-        chosen = [kind(fit.prior) for fit in self.fits]
-        used = self.weights()[chosen].sum(axis=0) > probability
-        for fit in compress(self.fits, chosen):
+    def _drop_idle_guess(self) -> Array:
+        """Say for each column whether the guess is likely to help, and forget it where not."""
+        guided = [fit.prior.guided for fit in self.fits]
+        used = self.weights()[guided].sum(axis=0) > beliefs.PLAUSIBLE
+        for fit in compress(self.fits, guided):
             fit.cost[~used] = np.inf
         return used
 
@@ -202,21 +202,29 @@ class Comparison:
         exact = np.array([fit.exact_cost for fit in self.fits])
         return weigh(np.vstack([exact, self.costs()]).T)[1][:, : len(exact)].sum(axis=1)
 
+    def _average(self) -> tuple[Array, Array]:
+        """Return the mean of x in a row for each column, and the weights of very different x."""
+        weights, leaders = self.weights(), self.leaders()
+        counted = {i: np.flatnonzero(w) for i, w in enumerate(weights) if w.any()}
+        own = {i: self.fits[i].solutions(at).T for i, at in counted.items()}
+        sizes = np.full(weights.shape, 1e-150)
+        for i, at in counted.items():
+            sizes[i, at] += np.linalg.norm(own[i], axis=1)
+        # What counts is the relative error, so an x that is larger than the leader's has less say.
+        weights *= np.minimum(sizes[leaders, self.all] / sizes, 1) ** 2
+        weights /= weights.sum(axis=0)
+        X = np.zeros_like(own[leaders[0]], shape=(len(self.all), own[leaders[0]].shape[1]))
+        for i, at in counted.items():
+            X[at] += weights[i, at, None] * own[i]
+        far = beliefs.VERY_DIFFERENT * np.linalg.norm(X, axis=1)
+        for i, at in counted.items():
+            weights[i, at] *= np.linalg.norm(own[i] - X[at], axis=1) > far[at]
+        return X, weights
+
     def answers(self) -> list[Answer]:
         """Return the mean of x for each column, if there is noise."""
-        guided = self._drop_unless(lambda prior: prior.guided, beliefs.PLAUSIBLE)
-        # Other units make some unknowns huge, so even a small share of them would spoil the mean.
-        self._drop_unless(lambda prior: prior.kind == "units", 0.5)
-        shares = [(w, np.flatnonzero(w), f) for w, f in zip(self.weights(), self.fits, strict=True)]
-        parts = [(w[at], at, fit, fit.solutions(at)) for w, at, fit in shares if len(at)]
-        X = np.zeros((len(self.all), len(parts[0][3])), parts[0][3].dtype)
-        for w, at, _, own in parts:
-            X[at] += (w * own).T
-        far = beliefs.VERY_DIFFERENT * np.linalg.norm(X, axis=1)
-        dissent = np.zeros((len(parts), len(self.all)))
-        for i, (w, at, _, own) in enumerate(parts):
-            dissent[i, at] = w * (np.linalg.norm(own.T - X[at], axis=1) > far[at])
-
+        guided = self._drop_idle_guess()
+        X, dissent = self._average()
         answers, total = [], weigh(self.costs().T)[0]
         for j, i in enumerate(self.leaders()):
             fit = self.fits[i]
@@ -226,7 +234,7 @@ class Comparison:
             )
             if dissent[:, j].sum() > beliefs.PLAUSIBLE:
                 answer.doubts.add(Doubt.RIVAL)
-                answer.rival = parts[dissent[:, j].argmax()][2]
+                answer.rival = self.fits[dissent[:, j].argmax()]
             if not guided[j] and any(prior.guided for prior in self.priors):
                 answer.doubts.add(Doubt.IDLE_GUESS)
             answers.append(answer)

@@ -57,7 +57,7 @@ class Grid:
         ends = {p: min(_DECADES, max(2 * _DECADES / p if whole else 0, depth + 1)) for p in powers}
         ranges = {p: np.arange(-0.5, end, 1 / density) for p, end in ends.items()}
         self.p = np.concatenate([np.full(len(r), p) for p, r in ranges.items()])
-        self.cost = np.concatenate([np.full(len(r), powers[p]) for p, r in ranges.items()])
+        self.cost = np.concatenate([np.full(len(r), float(powers[p])) for p, r in ranges.items()])
         self.cost += 2 * math.log(density / 10)
         self._top, self._logs = sigma[0], math.log(10) * np.concatenate(list(ranges.values()))
         self.lam = sigma[0] * np.exp(-self._logs)

@@ -235,11 +235,8 @@ class Problem:
         seen = lengths[lengths > 0]
         if not len(seen) or seen.max() < 2 * seen.min():
             return []  # it would be the plain prior again
-        cost = beliefs.UNITS_OF_A_KERNEL
-        if self.is_factored:
-            rows = self.factorization.rows(WHITE)
-            sigma = np.linalg.svd(
-                rows.G / np.where(rows.lengths, rows.lengths, 1), compute_uv=False
-            )
-            cost = beliefs.UNITS if np.all(sigma > sigma[:1] * self.A.eps**0.4) else cost
+        cost = beliefs.units(math.inf, seen.max() / seen.min())
+        if self.is_factored and len((rows := self.factorization.rows(WHITE)).G):
+            even = np.linalg.cond(rows.G / np.where(rows.lengths, rows.lengths, 1))
+            cost = beliefs.units(even, seen.max() / seen.min())
         return [priors.units(lengths, cost)]

@@ -75,8 +75,9 @@ class Quadrature:
     def spectrum(self, prior: Prior, noise: Noise, variance: Array | None = None) -> "Run | None":
         first = next(iter(self._runs.values()), None) or self.start(prior, noise)
         # Another prior needs about a step for each coefficient that x keeps.
-        hopeful = first.settled and first.resolved <= _PATIENCE and first.smoothing
-        if prior.kind != first.prior.kind and not hopeful:
+        if prior.kind != first.prior.kind and not (
+            first.settled and first.resolved <= _PATIENCE and first.smoothing
+        ):
             return None
         run = self.start(prior, noise)
         steps = _MOST_STEPS if run is first else max(2 * first.steps, 60)

@@ -74,6 +74,7 @@ def solve(
     prior : "auto", "plain", "smooth", "edges" or "sparse"
         "auto" lets the data choose among the quadratic priors, and "plain" among those that make no
         use of the order of the unknowns. "edges" is total variation, and "sparse" is ‖x‖₁.
+        These two take the noise as white, and have no error bars.
     shape : tuple of one to three int, optional
         The grid of x, if A does not carry one. x is returned in it.
     bounds : (lower, upper), optional

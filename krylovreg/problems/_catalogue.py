@@ -1,5 +1,7 @@
 """Where each outside data set is downloaded from, and the checksums of its files."""
 
+# ruff: noqa: E501
+
 from dataclasses import dataclass, field
 from urllib.parse import quote
 

@@ -27,6 +27,7 @@ class Reason(Enum):
     FIXED_POINT = "The fixed point λ stopped changing."
     LEAST_SQUARES = "x is the least-squares solution: no regularization was needed."
     LIKELIHOOD = "The parts of b that are more likely noise than signal were filtered out."
+    PREDICTION = "The penalty has the weight at which x is expected to predict new data best."
     GCV = "The cross-validation function stopped falling."
     RULE = "The stopping rule fired."
     MAX_ITER = "The iteration limit was reached."

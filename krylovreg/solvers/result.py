@@ -78,7 +78,7 @@ class Result:
         An entry for each step, read as ``history.residual_norm`` or ``history["residual_norm"]``.
         `residual_norm` and `solution_norm` are always there; with L the latter is ‖Lx‖.
     lam : float or None
-        The λ of the penalty λ²‖Lx‖², if there is one.
+        The λ of the penalty λ²‖Lx‖², or of λ²‖Lx‖₁ for edges and sparsity, if there is one.
     iterates : array or None
         Row k − 1 is x_k, if they were kept.
     noise_norm : float or None

@@ -114,6 +114,28 @@ def test_a_shape_makes_x_smooth_along_each_axis(shape):
     )
 
 
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("prior", ["edges", "sparse"])
+def test_edges_and_spikes_combine_with_sigma_free_and_bounds(prior, dtype):
+    x = np.zeros(120)
+    x[[20, 55, 90]] = 1, 2, 1.5
+    x = np.cumsum(x * np.where(np.arange(120) > 60, -1, 1)) if prior == "edges" else x
+    A = np.c_[operators.gaussian_blur(120, 2.0, 10) @ np.eye(120), np.cos(np.arange(120) / 3)]
+    sigma = np.linspace(0.002, 0.01, 120)
+    b = A @ np.append(x, -3) + sigma * random(120)
+    options = {"sigma": sigma, "free": -1, "bounds": (0, None)}
+    result = kr.solve(A.astype(dtype), b.astype(dtype), prior=prior, **options)
+    assert result.x.dtype == dtype
+    assert 0 <= result.x[:-1].min() < 1e-3
+    assert result.x[-1] == pytest.approx(-3, abs=0.01)
+    assert distance(result.x[:-1], x) < 0.5 * distance(
+        kr.solve(A, b, sigma=sigma, free=-1).x[:-1], x
+    )
+    assert result.noise_norm == pytest.approx(120**0.5, rel=0.25)
+    with pytest.raises(ValueError, match=r"no error bars.*quadratic"):
+        result.interval()
+
+
 def test_each_column_may_have_its_own_mask_and_sigma():
     A, b, _ = noisy(40)
     B = np.ma.array(np.column_stack([b, 2 * b, 3 * b]), mask=np.eye(40, 3) * [1, 0, 1])
