@@ -80,7 +80,8 @@ def fit_edges(
         search = _Search(problem, rows, given, _MAX_ITER if max_iter is None else max_iter, bar)
         best, state = search.choose()
         run = Run(problem, problem.b, state)
-        search.follow(run, run.settle(_FINE, best.reach, max(len(search.history) // 3, 5)))
+        least = max(len(search.history) // (3 if problem.kinks.countable else 6), 5)
+        search.follow(run, run.settle(_FINE, lambda: best.reach, least))
 
     doubt, shown = None, search.estimate(best) * problem.b_unit
     if noise_norm is None:
@@ -116,7 +117,7 @@ def refit(
     with Progress("edges", progress, _REFIT_STEPS) as bar:
         problem = Problem(A, b, "edges", shape, None, None)
         run = Run.near(problem, start / problem.x_unit, weight / problem.weight_unit)
-        for _ in islice(run.settle(0.0, 0.0, 5), _REFIT_STEPS):
+        for _ in islice(run.settle(0.0, lambda: 0.0, 5), _REFIT_STEPS):
             bar.advance()
     return problem.answer(run.state)
 
@@ -141,7 +142,9 @@ class _Search:
 
     def choose(self) -> tuple[_Trial, State]:
         """Return the best weight's trial and state. Larger weights are tried if the first wins."""
-        run = Run.start(self._problem)
+        # Spikes and plateaus are found soonest one by one, from a large weight down.
+        problem, counted = self._problem, self._problem.kinks.countable
+        run = Run.start(problem) if counted else Run.from_quadratic(problem, self._rows)
         first = best = self._try(run, run.state.weight)
         kept = run.state.copy()
         for ratio in (0.5, 2.0):
@@ -156,11 +159,12 @@ class _Search:
                     break
                 # While the misfit falls with the weight, the noise is still far below.
                 far = trial.misfit < last.misfit * stride**0.4 and trial.freedom < self._rows / 4
+                far &= ratio < 1
                 last, stride = trial, ratio**2 if far else ratio
             self._twins = []
             if best is not first:
                 break
-            run = Run(self._problem, self._problem.b, kept.copy())
+            run = Run(problem, problem.b, kept.copy())
         return best, kept
 
     def follow(self, run: Run, steps: Iterator[None]) -> None:
@@ -205,8 +209,12 @@ class _Search:
         for each in (run, *twins):
             each.reweigh(weight)
 
-        # The noise alone moves x by this much or more, so no finer x is of use.
-        blur = norm(run.r) * math.sqrt(max(self._freedom, 1) / self._rows)
+        least = norm(run.r) * math.sqrt(max(self._freedom, 1) / self._rows)
+
+        def blur() -> float:
+            """The noise alone moves z by this much or more, so no finer z is of use."""
+            return max([least, *(norm(t.state.z - run.state.z) / _NUDGE for t in twins[:1])])
+
         # A count is right only when the small entries have died out, which takes longer.
         steps = run.settle(_ROUGH, blur, 5 if twins else 20, twins)
         self.follow(run, islice(steps, _MOST_ON_TRIAL))
@@ -216,5 +224,5 @@ class _Search:
             self._freedom = m - sum(unfitted) / (nudge * len(twins))
         else:
             self._freedom = problem.kinks.count(run.state.z)
-        reach = max(blur, norm(run.state.z - before))
+        reach = max(blur(), norm(run.state.z - before))
         return _Trial(weight, max(norm(run.r), self.exact), self._freedom, reach)

@@ -6,7 +6,7 @@ A few preconditioned conjugate gradients improve the x of the step before.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from krylovreg.core.vectors import Array, axpy, dot, norm, scale
 
 # The most unknowns for which eigenvectors pay: of any A, and of an A that is dense already.
 _SMALL, _SMALL_DENSE = 512, 2048
+_HEAVIER = 4  # than the quadratic fit's pull, because a search goes best from above
 _RELAXATION = 1.7
 _MOST_INNER, _REDUCTION, _CHECK = 20, 0.3, 5
 
@@ -98,9 +99,25 @@ class Run:
         (rows, n), dtype = problem.kinks.K.shape, problem.A.dtype
         z = problem.kinks.shrink(np.zeros(rows, dtype), 1.0)
         run = cls(problem, problem.b, State(np.zeros(n, dtype), z, np.zeros_like(z), 1.0, 1.0))
-        run._improve(_MOST_INNER, 0.01)
+        run._improve(_MOST_INNER, 0.1)
         run.state.weight = max(float(problem.kinks.lengths(run._Kx).max()), problem.A.eps)
         return run
+
+    @classmethod
+    def from_quadratic(cls, problem: Problem, rows: int) -> "Run":
+        """Begin at about the quadratic fit that cross-validation prefers, with a like weight."""
+        run, (*_, data, penalty) = cls.start(problem), problem.modes
+        state, least = run.state, math.inf
+        x, rho = state.x, state.rho
+        while state.rho > problem.A.eps:
+            spare = rows - float(np.sum(data / (data + state.rho * penalty)))
+            if spare < rows / 2 or norm(run.r) / spare >= least:
+                break
+            least, x, rho = norm(run.r) / spare, state.x.copy(), state.rho
+            state.rho /= 8
+            run._improve(_MOST_INNER, _REDUCTION)
+        slope = float(problem.kinks.lengths(problem.kinks.K.matvec(x)).mean())
+        return cls.near(problem, x, max(_HEAVIER * rho * slope, problem.A.eps))
 
     @classmethod
     def near(cls, problem: Problem, x: Array, weight: float) -> "Run":
@@ -115,9 +132,9 @@ class Run:
         self.state.weight = weight
 
     def settle(
-        self, tolerance: float, reach: float, least: int, twins: Sequence["Run"] = ()
+        self, tolerance: float, reach: Callable[[], float], least: int, twins: Sequence["Run"] = ()
     ) -> Iterator[None]:
-        """Yield after each step, until z moves by under tolerance·max(reach, its way so far).
+        """Yield after each step, until z moves by under tolerance·max(reach(), its way so far).
 
         ADMM can creep for long at a speed that looks like rest. So the move is that of the last
         third of the steps, and of `least` steps or more. The twins take the very same steps.
@@ -135,7 +152,7 @@ class Run:
                 yield
             primal, dual = norm(state.z - z), norm(state.u - u)
             rounding = eps * (steps * norm(state.x) + norm(state.u))
-            allowed = max(tolerance * max(reach, norm(state.z - first)), rounding)
+            allowed = max(tolerance * max(reach(), norm(state.z - first)), rounding)
 
             # ρ is best where z and u have about equally far to go (Applegate et al., 2021).
             factor = math.sqrt(dual / primal) if primal else math.inf

@@ -32,7 +32,7 @@ def at_weight(A, b, weight, kind, shape=None, L=None, bounds=None):
     problem = splitting.Problem(adapt(A, float), b, kind, shape, L, bounds)
     run = splitting.Run.start(problem)
     run.reweigh(weight / problem.weight_unit)
-    for _ in run.settle(1e-6, 0, 10):
+    for _ in run.settle(1e-6, lambda: 0, 10):
         pass
     return problem.answer(run.state)
 
