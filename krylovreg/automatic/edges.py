@@ -61,8 +61,6 @@ def fit_edges(
     L: Operator | None = None,
     bounds: tuple[Any, Any] | None = None,
     noise_norm: float | None = None,
-    noise_estimate: float | None = None,
-    start: Array | None = None,
     rows: int | None = None,
     max_iter: int | None = None,
     progress: bool | None = None,
@@ -71,7 +69,7 @@ def fit_edges(
 
     R is isotropic total variation on `shape` for the kind "edges", ‖x‖₁ for "sparse", and ‖Lx‖₁
     if L is given. `rows` is the number of independent data, and `max_iter` limits all steps
-    together. Neither `noise_estimate` nor `start` is needed or used, so no solve need come first.
+    together.
     """
     rows = max(len(b) if rows is None else rows, 1)
     with Progress(kind, progress) as bar:
