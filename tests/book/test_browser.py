@@ -115,6 +115,9 @@ def test_each_slider_changes_the_picture_by_keyboard(tab, site, html, page):
     source = BeautifulSoup((html / f"{page}.html").read_bytes(), "html.parser")
     data = source.select("script.explorer-data")
     assert sum(len(script.text) for script in data) < 500_000
+    if not data:
+        assert page != TOC["root"]
+        return
     tab.set_viewport_size({"width": WIDTHS["phone"], "height": 800})
     tab.goto(f"{site}{page}.html")
     assert tab.locator(".explorer").count() == len(data)

@@ -10,6 +10,7 @@ from sphinx.application import Sphinx
 _NAME = re.compile(
     r"(?![a-z_]+\()(?:kr\.|krylovreg\.)?(?:(?:rules|operators|problems|analysis)\.)?(\w+)(?:\(.*\))?"
 )
+_OWNER = re.compile(r"(SciPy|NumPy|PyLops|MATLAB)(.s?)?\s$")
 # kr.lsqr or kr.rules.Discrepancy, as Pygments writes them.
 _CALL = re.compile(
     r'<span class="n">kr</span>(?:<span class="o">\.</span><span class="n">(\w+)</span>){1,2}'
@@ -49,7 +50,7 @@ def _is_linked(node: nodes.Node | None) -> bool:
 
 def _is_foreign(code: nodes.literal) -> bool:
     before = code.previous_sibling()
-    return before is not None and bool(re.search(r"(SciPy|MATLAB|NumPy).s\s$", before.astext()))
+    return before is not None and bool(_OWNER.search(before.astext()))
 
 
 def _link_code(app: Sphinx, page: str, template: str, context: dict, tree: Any) -> None:
