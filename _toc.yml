@@ -17,6 +17,7 @@ parts:
   - caption: Your own problem
     chapters:
       - file: notebooks/your_data
+      - file: notebooks/measurements
       - file: notebooks/choosing_a_rule
       - file: book/solve
       - file: book/files

@@ -93,6 +93,8 @@ def convert(parameter: Parameter, value: object) -> Any:
     try:
         if element == parameter.type:
             result = read(value)
+        elif parameter.default == [] and isinstance(value, list) and not value:
+            result = []
         else:
             wanted = f"one or more values separated by commas, each {wanted}"
             result = [read(item) for item in _items(value)]

@@ -8,6 +8,7 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
 from numpy.linalg import norm
 
 from krylovreg import files, operators
@@ -15,7 +16,7 @@ from krylovreg.companion.chapter import Chapter
 from krylovreg.companion.tables import about
 from krylovreg.core.checks import check_count
 from krylovreg.core.vectors import Array
-from krylovreg.files import atomic, vectors
+from krylovreg.files import atomic, reading, vectors
 from krylovreg.solvers.result import Result
 
 
@@ -23,7 +24,9 @@ def read(settings: SimpleNamespace) -> tuple[Any, Array] | None:
     """Check the settings, and return the reader's A and b if they are named."""
     check_count("smoothness", settings.smoothness)
     check_count("steps", settings.steps, low=1)
-    if not (settings.A_file or settings.b_file or settings.x_file):
+    if not 0 <= settings.interval < 1:
+        raise ValueError(f"interval must be a level such as 0.95, or 0, not {settings.interval}.")
+    if not (settings.A_file or settings.b_file or settings.x_file or settings.errors_file):
         return None
     if not (settings.A_file and settings.b_file):
         raise ValueError("To solve your own problem, give both A_file and b_file.")
@@ -32,24 +35,56 @@ def read(settings: SimpleNamespace) -> tuple[Any, Array] | None:
         raise ValueError(f"x_file must be a new file, ending in {', '.join(vectors.SUFFIXES)}.")
     if settings.x_file:
         atomic.check(output)
-    try:
+    with _as_bad_input():
         A = files.read(Path(settings.A_file).expanduser())
         if A.ndim > 2:
             raise ValueError(f"A_file has {A.ndim} dimensions, but must hold a matrix.")
         A = A if A.ndim == 2 else A.reshape(-1, 1)
         return A, files.read(Path(settings.b_file).expanduser(), length=A.shape[0])
-    except OSError as error:
-        # `reproduce` takes only a ValueError for bad input.
-        raise ValueError(str(error)) from None
 
 
-def knowledge(settings: SimpleNamespace, shape: Any) -> dict[str, Any]:
-    """Return what the reader knows as arguments of `solve`, for an x of this shape."""
+def knowledge(settings: SimpleNamespace, shape: Any, rows: int = 0) -> dict[str, Any]:
+    """Return what the reader knows as arguments of `solve`, for an x of this shape and b's rows."""
+    s, sigma = settings, None
+    if s.errors_file:
+        with _as_bad_input():
+            sigma = reading.read_errors(Path(s.errors_file).expanduser(), rows)
+    grid = tuple(s.shape) or (int(np.prod(shape)) - len(s.free) if s.free else shape)
     return {
-        "noise_norm": settings.noise_norm if settings.noise_norm >= 0 else None,
-        "radius": settings.radius or None,
-        "L": operators.differences(shape, settings.smoothness) if settings.smoothness else None,
+        "noise_norm": s.noise_norm if s.noise_norm >= 0 else None,
+        "radius": s.radius or None,
+        "L": operators.differences(grid, s.smoothness) if s.smoothness else None,
+        "sigma": sigma,
+        "white_noise": s.white_noise,
+        "free": s.free or None,
+        "real": s.real,
+        "prior": s.prior,
+        "shape": tuple(s.shape) or None,
+        "bounds": _bounds(s),
     }
+
+
+def _bounds(settings: SimpleNamespace) -> tuple[float, float] | None:
+    if settings.nonnegative and settings.bounds:
+        raise ValueError("Give nonnegative or bounds, not both. The first is bounds 0,inf.")
+    if not settings.bounds:
+        return (0, np.inf) if settings.nonnegative else None
+    try:
+        low, high = map(float, settings.bounds.strip("[]()").split(","))
+    except ValueError:
+        raise ValueError(
+            f"bounds must be two numbers, such as 0,1 or -inf,5, not {settings.bounds!r}."
+        ) from None
+    return low, high
+
+
+@contextmanager
+def _as_bad_input() -> Iterator[None]:
+    """`reproduce` takes only a ValueError for bad input."""
+    try:
+        yield
+    except OSError as error:
+        raise ValueError(str(error)) from None
 
 
 @contextmanager
@@ -64,11 +99,11 @@ def doubts(chapter: Chapter) -> Iterator[None]:
 
 def explain(chapter: Chapter, result: Result, b: Array) -> None:
     """Say what `solve` decided, and show its evidence."""
-    text = str(result.reason)
-    if result.noise_norm and b.any():
+    text = f"{result.reason} {about(result.model or '')}"
+    if result.noise_norm and b.any() and not chapter.settings.errors_file:
         text += f" The norm of the noise is {about(result.noise_norm / norm(b), 2)} times $b$'s."
     chapter.say(text)
-    chapter.plot(result, "The solution, beside the evidence for how much it was regularized.")
+    chapter.plot(result, "The solution and the evidence for it, over the fit and its residuals.")
 
 
 def compare(
@@ -85,9 +120,16 @@ def compare(
     chapter.table(header + extra, rows)
 
 
-def save(chapter: Chapter, x: Array) -> None:
-    """Write x, if the reader named a file for it."""
+def band(settings: SimpleNamespace, result: Result) -> dict[str, Array]:
+    """Return the limits of x by name, if the reader asked for them."""
+    if not settings.interval:
+        return {}
+    return dict(zip(("lower", "upper"), result.interval(settings.interval), strict=True))
+
+
+def save(chapter: Chapter, x: Array, **band: Array) -> None:
+    """Write x and the limits of its band, if the reader named a file for it."""
     if name := chapter.settings.x_file:
         with atomic.writing(Path(name).expanduser()) as draft:
-            vectors.write(draft, x)
+            vectors.write(draft, x, **band)
         chapter.say(f"$x$ is saved in `{name}`.")

@@ -28,6 +28,8 @@ class Measurement:
     A: NDArray
     b: NDArray
     options: dict[str, Any]  # of sigma, free and bounds, those that apply
+    places: NDArray  # where each value of b was measured
+    data_axis: str  # what those places are, and their unit
     grid: NDArray  # where the first len(grid) unknowns lie; the free ones follow them
     axis: str  # what the grid measures, and its unit
     tool: str  # what gave the reference
