@@ -137,7 +137,7 @@ def main(arguments: list[str]) -> int:
         for fault, outcome, _ in finished:
             noticed |= {(fault.chapter, item) for item in outcome.items}
             failures += not outcome.cells
-            test = f"fails in {outcome.cells} cells" if outcome.cells else "DOES NOT NOTICE"
+            test = f"fails in {outcome.cells} cell(s)" if outcome.cells else "DOES NOT NOTICE"
             seen = (
                 f"verdicts changed: {', '.join(outcome.items) or 'none'}\n  regression test: {test}"
             )
