@@ -1,0 +1,47 @@
+"""The breaks still fit the code, and a quick sample of them is noticed."""
+
+import pytest
+
+pytest.importorskip("myst_parser")
+
+from krylovreg.companion import breaks
+
+ALL = [fault for path in sorted(breaks.FOLDER.glob("*.toml")) for fault in breaks.listed(path.stem)]
+
+
+def name(fault):
+    return f"{fault.chapter}-{ALL.index(fault)}"
+
+
+@pytest.mark.parametrize("chapter", ["craig_ratio", "glsqr", "ls_stopping", "norm_constraint"])
+def test_each_chapter_has_three_breaks(chapter):
+    assert len(breaks.listed(chapter)) >= 3
+
+
+@pytest.mark.parametrize("fault", ALL, ids=name)
+def test_a_break_still_applies_and_leaves_valid_code(fault):
+    _, modules = breaks.broken(fault)
+    for file, text in modules.items():
+        if file.endswith(".py"):
+            compile(text, file, "exec")
+    assert all(old != new for _, old, new in fault.edits)
+
+
+@pytest.mark.parametrize("fault", [fault for fault in ALL if fault.quick], ids=name)
+def test_a_quick_break_changes_its_verdict_and_fails_the_regression_test(fault):
+    outcome = breaks.run(fault)
+    assert outcome.error == ""
+    assert fault.until in outcome.items
+    assert outcome.cells
+
+
+def test_a_harmless_edit_goes_unnoticed_and_fails_the_command(tmp_path, monkeypatch, capsys):
+    (tmp_path / "craig_ratio.toml").write_text(
+        '[[break]]\nname = "no fault"\nfile = "krylovreg/rules/_craig_ratio.py"\n'
+        'old = "ratio[k] >= self.delta"\nnew = "self.delta <= ratio[k]"\nuntil = "Figure 1"'
+    )
+    monkeypatch.setattr(breaks, "FOLDER", tmp_path)
+    assert breaks.main([]) == 1
+    printed = capsys.readouterr().out
+    assert "verdicts changed: none\n  regression test: DOES NOT NOTICE" in printed
+    assert "items that no break changed: Figure 1, " in printed
