@@ -8,13 +8,25 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.linalg import splu
 
+from krylovreg.companion import tables
 from krylovreg.companion.chapter import Chapter
 from krylovreg.companion.tables import about
+from krylovreg.companion.tolerances import Tolerance
 from krylovreg.companion.verdicts import Check, claim, close, number
+from krylovreg.core.vectors import Array
+from krylovreg.operators import differences
 
 #: For each method, arrays over the draws: lam, mu, error, k, products and seconds.
 Runs = Mapping[str, SimpleNamespace]
+
+#: The name of each column of Tables 5 to 7, and the share by which we may miss it.
+_COLUMNS = {"lam": ("λ", 0.05), "mu": ("μ", 0.05), "error": ("error", 0.02), "k": ("$k$", 0.1)}
+_BY_ROUNDING = Tolerance(factor=2, steps=4)
+#: Without reorthogonalization, a run ends at the first step that rounding wastes.
+_STALLING = Tolerance(factor=1.4)
 
 
 def _span(k: ArrayLike) -> str:
@@ -31,26 +43,68 @@ def steps(label: str, published: Sequence[int], k: ArrayLike, slack: float = 0.0
     return replace(check, published=_span(published), ours=_span(k), passed=met, test=test)
 
 
+def to_the_digit(label: str, published: float, ours: float, essential: bool = False) -> Check:
+    """Check that a count, or a number rounded to four decimals, is the paper's."""
+    paper, text = (
+        f"{n:.0f}" if published >= 1 and n % 1 == 0 else f"{n:.4f}" for n in (published, ours)
+    )
+    return Check(
+        label, paper, text, paper == text, "equal as printed", 0.0, True, essential=essential
+    )
+
+
+def pair(chapter: Chapter, check: Check, tested: bool = True, bold: bool = False) -> str:
+    """Write "paper / ours", with a ✗ only for a tested miss. With `bold`, equal ones stand out."""
+    text = tables.ours(check, tested and chapter.as_published)
+    if not (chapter.as_published and check.published):
+        return text
+    text = f"{check.published}\u00a0/\u00a0{text}"
+    return f"**{text}**" if bold and is_exact(check) else text
+
+
+def is_exact(check: Check) -> bool:
+    """Say whether we print what the paper prints."""
+    return check.published == check.ours
+
+
 def stopping_table(
-    chapter: Chapter, runs: Mapping[tuple[float, str], SimpleNamespace], rules: Mapping[str, str]
+    chapter: Chapter,
+    runs: Mapping[tuple[float, str], SimpleNamespace],
+    rules: Mapping[str, str],
+    same_noise: bool = False,
 ) -> dict[str, list[Check]]:
-    """Show some columns of Table 1, and return the checks of each. `rules` gives their titles."""
+    """Show some columns of Table 1, and return the checks of each. `rules` gives their titles.
+
+    The corner is tested only where our curve is as long as the paper's. Where LSQR broke down
+    sooner, the rest of the paper's curve is rounding error, and no two programs share that.
+    """
     checks: dict[str, list[Check]] = {rule: [] for rule in rules}
-    rows = []
+    rows, exact = [], dict.fromkeys(rules, 0)
     for (level, name), ours in runs.items():
         paper = chapter.published["table_1"].get(str(level), {}).get(name)
         row: list[object] = [f"{level:g}", name]
+        whole = all(len(curve) == chapter.settings.points for curve in ours.residuals)
         for rule in rules:
             # Both forms of the Ψ rule answer to the same published column.
-            *k, e = paper[rule.replace("flat", "product")] if paper else (0, 0, None)
-            label, errors = f"{name}, {level:g}", getattr(ours, f"e_{rule}")
-            pair = [
-                steps(f"{label}: $k$", k, getattr(ours, f"k_{rule}")),
-                close(f"{label}: error", e, errors, relative=0.25, absolute=1e-4, varies=True),
-            ]
-            checks[rule] += pair
-            row += pair
+            *span, e = paper[rule.replace("flat", "product")] if paper else (0, 0, 0)
+            label, errors = f"{name}, {level:g}, {rules[rule]}", getattr(ours, f"e_{rule}")
+            k = steps(f"{label}: $k$", span, getattr(ours, f"k_{rule}"))
+            error = to_the_digit(f"{label}: error", e, errors.mean())
+            exact[rule] += is_exact(k) and is_exact(error)
+            if same_noise:
+                k = replace(k, passed=is_exact(k), test=error.test, chance=0.0)
+            else:
+                error = close(error.label, e, errors, relative=0.25, absolute=1e-4, varies=True)
+            if whole or rule != "corner":
+                checks[rule] += [k, error]
+                row += [pair(chapter, check, bold=same_noise) for check in (k, error)]
+            else:
+                loose = (replace(check, varies=_BY_ROUNDING) for check in (k, error))
+                row += [f"*{pair(chapter, check, tested=False)}*" for check in loose]
         rows.append(row)
+    if same_noise:
+        counts = [about(n, varies=rule == "corner" and _BY_ROUNDING) for rule, n in exact.items()]
+        rows.append(["", "exact rows", *(text for n in counts for text in (n, ""))])
     titles = [text for title in rules.values() for text in (f"{title}: $k$", "error")]
     chapter.table(["noise", "problem", *titles], rows)
     return checks
@@ -62,35 +116,69 @@ def methods_table(
     """Show means over the draws beside the paper's. On the paper's own picture, test them too."""
     rows, checks = [], []
     for method, ours in runs.items():
-        paper = published[method]
-        row: list[object] = [method]
-        for key, relative in {"lam": 0.05, "mu": 0.05, "error": 0.02, "k": 0.1}.items():
-            label, values = f"{method}: {key}", getattr(ours, key)
+        paper, row = published[method], [method]
+        for key, (name, relative) in _COLUMNS.items():
+            label, values = f"{method}: {name}", getattr(ours, key)
             if key not in paper:
                 row.append(about(_span(values) if key == "k" else values.mean()))
                 continue
             if key == "k":
                 check = steps(label, paper[key], values, relative)
             else:
-                check = close(label, paper[key], values, relative=relative, varies=True)
+                check = close(label, paper[key], values, relative=relative)
+            stalls = not ours.reorthogonalized.all() and (
+                key == "k" or ("FP" in method and key != "error")
+            )
+            check = replace(check, varies=_STALLING if stalls else True, borderline=stalls)
             checks += [check] if same_picture else []
-            row.append(check if same_picture else replace(check, passed=True))
-        seconds = about(ours.seconds.mean(), 2)
-        if chapter.as_published:
-            seconds = f"{number(paper['seconds'], 2)}\u00a0/\u00a0{seconds}"
-        # Rounding moves the counts of all but PROJ-L with reorthogonalization.
-        products = str(round(ours.products.mean()))
-        stable = method == "PROJ-L" and ours.reorthogonalized.all()
-        rows.append([*row, products if stable else about(products), seconds])
-    cells = [["–" if cell == "≈–" else cell for cell in row] for row in rows]
-    chapter.table(["method", "λ", "μ", "error", "$k$", "products", "seconds"], cells)
+            row.append(pair(chapter, check, tested=same_picture))
+        rows.append(row)
+    chapter.table(["method", *(name for name, _ in _COLUMNS.values())], rows)
     return checks
+
+
+def cost_table(chapter: Chapter, runs: Runs, published: Mapping[str, Any]) -> None:
+    """Show the mean products, the work if it was counted, and the times beside the paper's."""
+    counted = all(hasattr(ours, "work") for ours in runs.values())
+    rows = []
+    for method, ours in runs.items():
+        varies = bool(ours.reorthogonalized.all()) or _STALLING
+        row = [method, about(round(ours.products.mean()), varies=varies)]
+        row += [about(round(ours.work.mean() / 1e6))] if counted else []
+        row += [number(published[method]["seconds"], 2)] * chapter.as_published
+        rows.append([*row, tables.seconds(ours.seconds.mean())])
+    header = ["method", "products with $A$", *["work, in millions"] * counted]
+    chapter.table([*header, *["the paper's seconds"] * chapter.as_published, "our seconds"], rows)
+
+
+def work(method: str, ours: SimpleNamespace, shape: tuple[int, int], band: int) -> Array:
+    """Count the multiplications of reorthogonalized runs on a blur with first differences.
+
+    That is every product with A, L or L⁺, those of JBD's inner LSQR too, the reorthogonalization,
+    and the factorizations of the small problem. Set-up and sums of single vectors are left out.
+    """
+    L = differences(shape).matrix()
+    (p, n), k, products = L.shape, ours.k, ours.products
+    m, blur = n, n * sum(min(2 * band - 1, side) for side in shape)
+    cosines = n * sum(shape)  # by the Kronecker product of the paper's (38)
+    lu = splu(sparse.csc_matrix(L.T @ L + sparse.identity(n)), permc_spec="MMD_AT_PLUS_A")
+    # The price of L or L⁺, its uses, the summed lengths of the bases, and whether R_k is kept.
+    price, uses, lengths, paired = {
+        "PROJ-L": (L.nnz, k, m + n + p, True),
+        "P-LSQR": (cosines, products, m + n, False),
+        "FP-L_D": (cosines, products, m + n, False),
+        "FP-LU": (2 * lu.nnz + 3 * L.nnz, products, m + p, False),
+        "JBD-FP_L": (L.nnz, products, 2 * (m + p), True),
+        "JBD-FP_D": (cosines, products, 2 * (m + n), True),
+    }[method]
+    # A QR factorization and an SVD of order j take about 16j³.
+    return products * blur + uses * price + k * (k + 1) * lengths + paired * 4 * k**4
 
 
 def ordered(runs: Runs, key: str, *groups: Sequence[str], prefix: str = "") -> Check:
     """Claim that each method of a group needs less than each method of the next group."""
     means = [[getattr(runs[method], key).mean() for method in group] for group in groups]
-    label = f"{prefix}{key.replace('k', 'steps')}: " + " < ".join(map(", ".join, groups))
+    label = f"{prefix}{'steps' if key == 'k' else key}: " + " < ".join(map(", ".join, groups))
     return claim(label, all(max(a) < min(b) for a, b in pairwise(means)))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import LogFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from krylovreg.companion import plots
 from krylovreg.companion.chapter import figure
@@ -12,16 +12,28 @@ from krylovreg.companion.sweeps import error
 from krylovreg.core.vectors import Array
 
 
-def gallery(alt: str, truth: Array, panels: Mapping[str, Array], columns: int = 0) -> None:
-    """Show the truth and other pictures on one grey scale, with the error of those of its size."""
-    panels = {"truth": truth, **panels}
-    columns = columns or len(panels)
-    with figure(alt, len(panels) // columns, columns, height=8.4 / columns + 0.7) as axes:
-        for ax, (title, x) in zip(axes.flat, panels.items(), strict=True):
+def gallery(
+    alt: str, truth: Array, panels: Mapping[str, Array], columns: int = 0, zoom: bool = False
+) -> None:
+    """Show the truth and other pictures on one grey scale, with the error of those of its size.
+
+    With `zoom`, a second row enlarges a part above the middle.
+    """
+    panels = {"exact": truth, **panels}
+    columns, limits = columns or len(panels), (truth.min(), truth.max())
+    window = tuple(
+        slice(int(a * n), int((a + 0.25) * n))
+        for a, n in zip((0.18, 0.38), truth.shape, strict=True)
+    )
+    rows = len(panels) // columns * (1 + zoom)
+    with figure(alt, rows, columns, height=8.4 / columns + 0.35) as axes:
+        for j, (title, x) in enumerate(panels.items()):
             if x is not truth and x.size == truth.size:
                 x = x.reshape(truth.shape)
-                title += f"\nerror {error(x.ravel(), truth):.1%}"
-            plots.picture(ax, x, title, (truth.min(), truth.max()))
+                title += f", error {error(x.ravel(), truth):.1%}"
+            plots.picture(axes.flat[j], x, title, limits)
+            if zoom:
+                plots.picture(axes[1, j], x[window], "enlarged four times", limits)
 
 
 def by_lambda(
@@ -48,7 +60,12 @@ def l_curves(
     for label, (residuals, sizes) in curves.items():
         axes.loglog(residuals, sizes, label=label, marker="." if len(sizes) < 45 else None)
     axes.set(xlabel=r"$\|b - Ax\|$", ylabel=rf"$\|{size}\|$", title=title)
-    axes.xaxis.set_minor_formatter(LogFormatter(minor_thresholds=(0.8, 0.2)))
+    axes.margins(0.08)
+    axes.xaxis.set_minor_formatter(NullFormatter())
+    low, high = axes.get_xlim()
+    if high < 100 * low:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter("{x:g}")
     axes.yaxis.set_minor_formatter(NullFormatter())
     plots.mark(axes, marks)
 
@@ -70,4 +87,4 @@ def indices(axes: Axes, x: Array, curves: Mapping[str, Array], xlabel: str, titl
         axes.plot(x, k, marker, label=label, fillstyle="none" if marker == "s" else "full")
     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
     axes.set(xlabel=xlabel, ylabel="chosen $k$", title=title, ylim=(0, None))
-    axes.legend()
+    axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, columnspacing=0.5)
