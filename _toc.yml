@@ -21,6 +21,7 @@ parts:
       - file: notebooks/choosing_a_rule
       - file: book/solve
       - file: book/files
+      - file: notebooks/edges
       - file: book/deblur
       - file: book/cluster
   - caption: Reference

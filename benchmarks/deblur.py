@@ -60,8 +60,8 @@ def wiener(b, sigma):
 def quality(folder, crops, seed):
     from krylovreg.companion.pictures import grey
 
-    print("| Data | Median | Worst | At most 0.85 | Wiener's median | Below Wiener's |")
-    print("| --- " * 6 + "|")
+    print("| Data | Median | Worst | Wiener's median | Better than Wiener |")
+    print("| --- " * 5 + "|")
     rng, misses = np.random.default_rng(seed), []
     for label, (level, jpeg) in CASES.items():
         ratios = []
@@ -80,8 +80,8 @@ def quality(folder, crops, seed):
                 misses.append(f"Miss: {name}, {label}, sigma {sigma:.1f}: {ratios[-1].round(2)}")
         ours, peer = np.transpose(ratios)
         print(
-            f"| {label} | {np.median(ours):.2f} | {ours.max():.2f} | {sum(ours <= 0.85)} of "
-            f"{len(ours)} | {np.median(peer):.2f} | {sum(ours < peer)} of {len(ours)} |"
+            f"| {label} | {np.median(ours):.2f} | {ours.max():.2f} | {np.median(peer):.2f} "
+            f"| {sum(ours < peer)} of {len(ours)} |"
         )
     print("", *misses, sep="\n")
 

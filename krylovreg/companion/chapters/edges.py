@@ -1,0 +1,58 @@
+"""The chapter on edges: its photograph, and the three solutions that it compares."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from krylovreg.automatic import solve
+from krylovreg.automatic.deblurring import gaussian_psf
+from krylovreg.automatic.proximal import bounded_tikhonov
+from krylovreg.companion.pictures import grey
+from krylovreg.companion.tables import about
+from krylovreg.core.adapter import adapt
+from krylovreg.core.checks import check_count, check_number
+from krylovreg.core.vectors import Array
+from krylovreg.operators import convolution
+from krylovreg.problems import add_noise
+
+WAYS = ("plain", "x ≥ 0, at its best λ", "total variation, x ≥ 0")
+
+
+def photograph(settings: SimpleNamespace, seed: int) -> tuple[Array, Any, Array]:
+    """Return a part of the picture from above its middle, the blur, and the noisy data."""
+    side, whole = check_count("crop", settings.crop, low=2), grey(settings.image)
+    top, left = (max(n - side, 0) // k for n, k in zip(whole.shape, (5, 2), strict=True))
+    x = whole[top : top + side, left : left + side]
+    A = convolution(x.shape, gaussian_psf(check_number("blur", settings.blur, strict=True)))
+    b = add_noise(A @ x.ravel(), check_number("noise", settings.noise), seed=seed)
+    return x, A, b.reshape(x.shape)
+
+
+def name(image: str) -> str:
+    """Return a picture's name without its folder."""
+    return Path(image).name
+
+
+def three_ways(A: Any, b: Array, truth: Array) -> dict[str, Array]:
+    """Return the picture for each of `WAYS`. Only the second is told the truth, to pick its λ."""
+    plain, edges = solve(A, b, prior="plain"), solve(A, b, prior="edges", bounds=(0, None))
+    operator, x, least = adapt(A, float), plain.x.ravel(), np.inf
+    for lam in (plain.lam or 0.0) * 2.0 ** np.arange(1, -7, -1):
+        trial = bounded_tikhonov(operator, b.ravel(), lam, None, 0, np.inf, x).x
+        if error(trial, truth.ravel()) >= least:
+            break
+        x, least = trial, error(trial, truth.ravel())
+    return dict(zip(WAYS, (plain.x, x.reshape(truth.shape), edges.x), strict=True))
+
+
+def error(x: Array, truth: Array) -> float:
+    """Return the relative distance of x from the truth."""
+    return float(np.linalg.norm(x - truth) / np.linalg.norm(truth))
+
+
+def errors(found: Mapping[str, Array], truth: Array) -> list[str]:
+    """Return each solution's error, for a table."""
+    return [about(error(x, truth), 2) for x in found.values()]
