@@ -46,9 +46,9 @@ def warning(problem: Problem, column: Column, answer: Answer, result: Result) ->
             )
         case Doubt.UNEXPLAINED:
             return (
-                "No kind of noise explains the residual, so A may be wrong for these data, as a "
-                "blur can be at its ends. See result.plot(). Pass sigma, with large values or "
-                "infinity where A does not hold."
+                "No kind of noise explains the residual, so A lacks something that b holds. See "
+                "result.plot(). Give A a column for it and list that in free, or pass sigma, with "
+                "large values where A does not hold."
             )
         case Doubt.MAYBE_NOISY:
             return (

@@ -38,6 +38,7 @@ class Answer:
     mixture: list[tuple[float, Spectrum, float]] | None = None  # with weight and λ, if bounds bind
     doubts: set[Doubt] = field(default_factory=set)
     rival: Fit | None = None
+    centre: Array | float = 0.0  # of the penalty, in a large problem with bounds
     products: int = 0  # beside the engine's
 
     @property

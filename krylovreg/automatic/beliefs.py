@@ -18,6 +18,16 @@ LEVEL = 9.0
 #: x is smooth, for each order and kind of end. A cheaper one wins by luck where only three
 #: coefficients decide, and then extrapolates wildly.
 SMOOTH = 12.0
+#: Peaks are smoother than any of those, but short. That prior's order, free ends and knee.
+BUMPS = 4, True, 4.0
+#: Within bounds, for each order below 2. The bounds hide most of what a rough prior would allow.
+ROUGH = 4.0
+#: Within bounds, x may vary in proportion to its height, plus this share of the greatest height.
+LOCAL_FLOOR, LOCAL_ORDERS = 0.1, (0, 3)
+#: Up to this condition number, a first answer for a rough x needs no penalty beside the bounds.
+RESOLVING = 1e4
+#: Such a prior is made from a first answer, so it has seen the data. It pays for each coefficient.
+HINDSIGHT = 1.0
 #: x is a multiple of the guess, plus a rest. The caller vouches for it, so it costs less than 0.
 GUESS = -4.0
 #: How much larger than the rest a level, a trend or the guess is expected to be.
@@ -35,7 +45,7 @@ def units(condition: float, spread: float) -> float:
     do not. If that is high, the short ones are more likely those that a kernel hardly sees. If it
     is low, A looked ill-posed only through its units, and the wider their spread the surer that is.
     """
-    return 16.0 if condition > 1e6 else 4.0 if condition > 1e3 else 4 - 2 * min(np.log(spread), 10)
+    return 24.0 if condition > 1e6 else 4.0 if condition > 1e3 else 4 - 2 * min(np.log(spread), 10)
 
 
 # ---- About the noise ----
@@ -44,6 +54,9 @@ def units(condition: float, spread: float) -> float:
 OTHER_NOISE = 6.0
 #: Correlations between neighbours in b. Each about halves the distance to 1.
 CORRELATIONS = (0.5, 0.75, 0.9, 0.96)
+#: Within bounds, up to this correlation is ignored. It would raise a λ that is high already, as
+#: the evidence charges for the unknowns that the bounds hold fixed too.
+MILD_CORRELATION = 0.5
 #: The deviation is hypot(|Ax|ᵞ, floor), over the largest: γ = ½ for counts, 1 for relative errors.
 GROWTHS, FLOORS = (0.5, 1.0), (0.3, 0.1, 0.03, 0.01, 0.003)
 #: An outlier, beside 2 log m for its place. White noise then yields one in about 1000 data sets.
@@ -57,6 +70,11 @@ FEW = 1 / 12
 def noise_level(share: np.ndarray) -> np.ndarray:
     """Return the cost of ‖noise‖²/‖b‖². People seldom bring data that are mostly noise."""
     return 8 * np.log1p(share / 0.08)
+
+
+def correlated_level(share: np.ndarray, m: int) -> np.ndarray:
+    """Return the further cost if that noise is correlated. A large, smooth part of b is signal."""
+    return m * (share / 0.04) ** 2
 
 
 def overruling(m: int) -> float:
@@ -84,6 +102,9 @@ SIGNAL = 10.0
 PLAUSIBLE, VERY_DIFFERENT = 0.1, 0.7
 #: In a large problem, other noise is tried only if three times the noise would move x this far.
 FRAGILE = 0.15
+#: No noise explains a residual that has this many times its fair share in one frequency, if that
+#: is also this share of all. By chance it would happen once in a billion.
+CONCENTRATED, CONSPICUOUS = 50.0, 0.15
 #: A guess that makes this cosine with x was not wrong, even if it was not needed.
 ALIKE = 0.8
 #: Bounds that raise the residual to this many times the noise contradict the data.

@@ -5,7 +5,6 @@ minimum is taken within the bounds, and the minimizers are averaged by the weigh
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,13 +14,14 @@ from krylovreg.automatic.answer import Answer, Doubt
 from krylovreg.automatic.bounded_large import within_large
 from krylovreg.automatic.box import Box, Stack
 from krylovreg.automatic.comparison import Engine
-from krylovreg.automatic.evidence import Fit, weigh
+from krylovreg.automatic.evidence import Fit, Spectrum, weigh
 from krylovreg.automatic.factored import Singular
+from krylovreg.automatic.noise import Noise
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
 
 LARGEST = 600  # the most unknowns for which minimizers come from an active-set method
-_STRIDE = 3  # of the grid's points in λ, one in so many is tried
+_STRIDE = 4  # of the grid's points in λ, one in so many is tried
 
 
 def is_small(problem: Problem, engine: Engine) -> bool:
@@ -37,14 +37,11 @@ def within(
         return free
     if not is_small(problem, engine):
         answer = within_large(problem, engine, free, j, box)
-    elif free.lam is None and (
-        not free.fits or free.spectrum.dimension >= free.spectrum.prior.size
-    ):
-        assert isinstance(free.spectrum, Singular)
-        x = box.minimize(*Stack(free.spectrum, j).at(least_lambda(free.spectrum)))[0]
-        answer = replace(free, x=x, mixture=[], doubts=free.doubts & {Doubt.DROWNED})
     else:
-        answer = _average(free, j, box)
+        answer = free if free.lam is not None else _least_squares(free, j, box)
+        # Data that seemed exact are not, if no x within the bounds fits them.
+        if free.lam is not None or (free.exact and free.fits and _misses(engine, answer, j)):
+            answer = _average(problem, engine, answer, j, box)
 
     b = engine.B[:, j]
     before, after = (norm(b - engine.image(a.x[:, None])[:, 0]) for a in (free, answer))
@@ -56,7 +53,16 @@ def within(
     return answer
 
 
-def least_lambda(spectrum: Singular) -> float:
+def _misses(engine: Engine, answer: Answer, j: int) -> bool:
+    return norm(engine.B[:, j] - engine.image(answer.x[:, None])[:, 0]) > answer.spectrum.eps**0.5
+
+
+def _least_squares(free: Answer, j: int, box: Box) -> Answer:
+    x = box.minimize(*Stack(free.spectrum, j).at(least_lambda(free.spectrum)))[0]
+    return replace(free, x=x, mixture=[], doubts=free.doubts & {Doubt.DROWNED})
+
+
+def least_lambda(spectrum: Spectrum) -> float:
     """Return a λ that changes no fit, and only picks the least x where the data leave a choice."""
     if spectrum.dimension >= spectrum.prior.size:
         return 0.0
@@ -80,11 +86,14 @@ class _Path:
         self.misfit = fit.misfits(self._column, self._points)[0]
         self.solved: dict[int, Array] = {}
         self._stack: Stack | None = None
-        self.raise_to(0.0)
+        self._added = beliefs.ROUGH * max(2 - fit.prior.order, 0)
+        if fit.prior.kind == "local":
+            self._added = beliefs.HINDSIGHT * fit.kept[:, j].sum()
 
     def raise_to(self, floor: Array | float) -> None:
         self.misfit = np.maximum(self.misfit, floor)
         self.cost = self.fit.costs_of(self.misfit[None], self._column, self._points)[0][0]
+        self.cost += self._added
         self.open = self.cost.copy()
         self.open[list(self.solved)] = np.inf
 
@@ -102,10 +111,39 @@ class _Path:
         self.raise_to(np.interp(squares, [0, *squares[known]], [floor, *self.misfit[known]]))
 
 
-def _average(free: Answer, j: int, box: Box) -> Answer:
-    paths = [_Path(fit, j) for fit in free.fits if np.isfinite(fit.cost[j])]
-    found = list(_search(paths, box))
-    weights = weigh(np.array([path.cost[i] for path, i in found]))[1]
+_Point = tuple[_Path, int]
+
+
+def _average(problem: Problem, engine: Engine, free: Answer, j: int, box: Box) -> Answer:
+    floors: dict[Noise, float] = {}
+    correlated = free.noise.correlation > beliefs.MILD_CORRELATION
+    fits = [fit for fit in free.fits if correlated or not fit.noise.correlation]
+    fits = [f for f in fits if np.isfinite(f.cost[j]) and (f.noise.is_white or not free.exact)]
+    even = _search(fits, j, box, floors, [], 6)
+    weights, x = _mean(even)
+
+    def local(first: Array, *orders: int) -> list[_Point]:
+        """Add the points of the priors that follow a first answer."""
+        leader = even[int(weights.argmax())][0].fit
+        priors = problem.local_priors(first, orders, box)
+        fits = [leader.like(engine.start(prior, leader.noise), j) for prior in priors]
+        return _search(fits, j, box, floors, even, 2)
+
+    # If A resolves the unknowns, sharp peaks show best without a penalty.
+    found, plain = even, fits[0].spectrum
+    if (
+        plain.dimension >= len(problem.penalized)
+        and plain.sigma[0] < beliefs.RESOLVING * plain.sigma[-1]
+    ):
+        found = local(box.minimize(*Stack(plain, j).at(0.0))[0], 0)
+    if _mean(found)[0][len(even) :].sum() < 0.5:
+        found = local(x, *beliefs.LOCAL_ORDERS)
+    # Either kind of smooth x fits, and only hindsight prefers one. So the first keeps half.
+    shares = _mean(found)[0]
+    given_up = (
+        shares / 2 * [p.fit.prior.kind == "local" and p.fit.prior.order > 0 for p, _ in found]
+    )
+    weights = shares - given_up + given_up.sum() * np.pad(weights, (0, len(found) - len(even)))
     x = weights @ np.array([path.solved[i] for path, i in found])
     path, i = found[int(weights.argmax())]
     fit = path.fit
@@ -117,24 +155,39 @@ def _average(free: Answer, j: int, box: Box) -> Answer:
         variance=fit.given(j) or float(path.misfit[i]) / fit.spectrum.m,
         fits=free.fits,
         mixture=[(w, p.fit.spectrum, p.lam[i]) for w, (p, i) in zip(weights, found, strict=True)],
-        doubts=free.doubts & {Doubt.DROWNED, Doubt.OVERRULED, Doubt.NO_SIGNAL, Doubt.IDLE_GUESS},
+        doubts=free.doubts
+        & {Doubt.DROWNED, Doubt.OVERRULED, Doubt.NO_SIGNAL, Doubt.UNEXPLAINED, Doubt.IDLE_GUESS},
     )
 
 
-def _search(paths: list[_Path], box: Box) -> Iterator[tuple[_Path, int]]:
-    """Solve the most hopeful point, until none is left that could come near the best."""
-    best, floors = math.inf, {}
-    hopes = [path.open.min() for path in paths]
-    while hopes[k := int(np.argmin(hopes))] < best + beliefs.HOPELESS / 2:
-        path = paths[k]
-        if (noise := path.fit.noise) not in floors:
-            floors[noise] = path.least_misfit(box)
-            for other in paths:
-                if other.fit.noise == noise:
-                    other.raise_to(floors[noise])
-            hopes = [path.open.min() for path in paths]
-            continue
-        i = int(path.open.argmin())
-        path.solve(i, box, floors[noise])
-        best, hopes[k] = min(best, path.cost[i]), path.open.min()
-        yield path, i
+def _mean(found: list[_Point]) -> tuple[Array, Array]:
+    weights = weigh(np.array([path.cost[i] for path, i in found]))[1]
+    return weights, weights @ np.array([path.solved[i] for path, i in found])
+
+
+def _search(
+    fits: list[Fit], j: int, box: Box, floors: dict[Noise, float], found: list[_Point], enough: int
+) -> list[_Point]:
+    """Solve the most hopeful point, until none is left that could come near the best.
+
+    After `enough` points, only those are solved that could be far better.
+    """
+    best = min((path.cost[i] for path, i in found), default=math.inf)
+    hopes, paths, found = [fit.cost[j] for fit in fits], {}, list(found)
+    enough += len(found)
+    while fits:
+        k = int(np.argmin(hopes))
+        if hopes[k] >= best + beliefs.HOPELESS * (0.4 if len(found) < enough else -0.4):
+            break
+        if k not in paths:
+            paths[k] = _Path(fits[k], j)
+            if (noise := fits[k].noise) not in floors:
+                floors[noise] = paths[k].least_misfit(box)
+            paths[k].raise_to(floors[noise])
+        else:
+            i = int(paths[k].open.argmin())
+            paths[k].solve(i, box, floors[fits[k].noise])
+            best = min(best, paths[k].cost[i])
+            found.append((paths[k], i))
+        hopes[k] = paths[k].open.min()
+    return found

@@ -221,6 +221,22 @@ class Comparison:
             weights[i, at] *= np.linalg.norm(own[i] - X[at], axis=1) > far[at]
         return X, weights
 
+    def unexplained(self) -> Array:
+        """Say for each column whether the likeliest noise leaves a pattern in the residual."""
+        found = np.zeros(len(self.all), bool)
+        if not (self.engine.factored or self._is_fragile()):
+            return found
+        residuals = self.residuals()
+        for fit, columns in self.led():
+            r, spectrum = fit.noise.whiten(residuals[:, columns]), fit.spectrum
+            waves = abs(np.fft.fft(r, axis=0)) ** 2 * (2 / spectrum.parts / len(r))
+            share = waves.max(axis=0) / ((abs(r) ** 2).sum(axis=0) + 1e-30)
+            left = spectrum.m - fit.kept[:, columns].sum(axis=0)
+            found[columns] = share > np.maximum(
+                beliefs.CONCENTRATED / np.maximum(left, 1), beliefs.CONSPICUOUS
+            )
+        return found & self.noisy()
+
     def answers(self) -> list[Answer]:
         """Return the mean of x for each column, if there is noise."""
         guided = self._drop_idle_guess()

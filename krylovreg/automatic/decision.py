@@ -31,6 +31,7 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
     suspicious = noise_shows and first.settled and not problem.white_noise
     alone = comparison.try_other_noises() if suspicious else columns[:0]
     exactness, signal = comparison.exactness(), comparison.signal() | (not problem.judges_signal)
+    unexplained = comparison.unexplained() & suspicious
 
     answers: list[Answer | None] = []
     for j, answer in enumerate(comparison.answers()):
@@ -43,7 +44,7 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             filtered, answer = answer, _least_squares(engine, answer, likeliest, j)
             answer.exact, answer.noise = True, WHITE
             far = norm(answer.x - filtered.x) > beliefs.VERY_DIFFERENT * norm(filtered.x.copy())
-            if far and exactness[j] < 1 - beliefs.PLAUSIBLE:
+            if far and exactness[j] < 1 - beliefs.PLAUSIBLE and likeliest.prior.kind != "units":
                 answer.doubts.add(Doubt.MAYBE_NOISY)
         elif (
             first.well_conditioned
@@ -61,6 +62,8 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             if first.sigma[0] * norm(unfiltered.x) <= limit:
                 answer = unfiltered
             answer.doubts = set() if answer is unfiltered else {Doubt.NO_SIGNAL}
+        if unexplained[j] and answer.lam:
+            answer.doubts.add(Doubt.UNEXPLAINED)
         answers.append(None if j in alone else answer)
     return answers
 

@@ -244,6 +244,10 @@ class Fit:
         unseen = max(spectrum.m - spectrum.counts.weight.sum(), 0)
         return abs(spectrum.C) ** 2 + rounding, spectrum.rest + unseen * rounding
 
+    def like(self, spectrum: Spectrum, column: int) -> "Fit":
+        """Weigh another hypothesis for one column, on the same terms."""
+        return Fit(spectrum, np.array([column]), self._given, self._scale)
+
     def given(self, column: int) -> float | None:
         """Return s² if the caller has given it."""
         return None if self._given is None else float(self._given[column])
@@ -265,7 +269,9 @@ class Fit:
             return spectrum.parts * (misfit / variance + m * np.log(variance)) + fixed, variance
         variance = misfit / m
         costs = spectrum.parts * m * (np.log(variance) + 1) + fixed
-        return costs + beliefs.noise_level(misfit / self._scale[columns, None]), variance
+        share = misfit / self._scale[columns, None]
+        costs += beliefs.correlated_level(share, m) if self.noise.correlation else 0
+        return costs + beliefs.noise_level(share), variance
 
     def solutions(self, columns: Array) -> Array:
         """Return the mean of x for these columns, if there is noise."""

@@ -22,7 +22,7 @@ class Rows:
     """
 
     def __init__(self, of: "Factorization", noise: Noise) -> None:
-        F, outer = of.F, None
+        self.of, F, outer = of, of.F, None
         if of.left is None:
             H, m = noise.whiten(of.A), len(of.A)
         else:
@@ -85,6 +85,7 @@ class Factorization:
     F: Array
     eps: float
     products: int  # that it took
+    ordered: bool  # whether the order of the unknowns means anything
     left: Array | None = None
     forward: Map | None = None
 
@@ -100,7 +101,7 @@ class Factorization:
         return self._rows[noise.correlation]
 
     def factors(self, rows: Rows, prior: Prior, noise: Noise) -> Factors:
-        if not noise.is_common:
+        if not noise.is_common or prior.kind == "local":
             return Factors(rows, prior)
         if (key := (prior, noise.correlation)) not in self._factors:
             self._factors[key] = Factors(rows, prior)
@@ -226,18 +227,21 @@ class Singular(Spectrum):
 
     def suspects(self, kept: Array, residual: Array, variance: float) -> tuple[list[int], Array]:
         """Take the worst row out, again and again. One outlier can hide another, so look ahead."""
-        noise, m, A = self.noise, self.m, self.factors.rows
+        noise, m = self.noise, self.m
         left = noise.adjoint(self.factors.left)
         shares = np.append(np.ones(len(self.free)), kept)
         g, diagonal = (v[:, 0] for v in self.surprises(kept[:, None], residual[:, None]))
 
-        # One unknown that stands out, such as a star, explains a bump in b as well as outliers do.
-        lost = self.factors.U.conj().T @ A.G
-        along = abs(A.G.conj().T @ (A.Q.conj().T @ noise.whiten(residual[:, None])))[:, 0] ** 2
-        spike = along / np.maximum((1 - kept) @ abs(lost) ** 2, 1e-200)
-        if kept.min(initial=1) < 1 and spike.max() > 1.1 * (abs(g) ** 2 / diagonal).max():
-            return [], np.zeros(0)
+        # A star or an edge in x makes a bump in b too, and the priors expect neither.
+        A = self.factors.rows.of
+        features = A.A if A.left is None else A.left @ A.A
+        features = np.hstack([features, features.cumsum(axis=1)]) if A.ordered else features
+        whitened = noise.whiten(features)
+        totals = (abs(whitened) ** 2).sum(axis=0)
+        unfitted = totals - shares @ abs(self.factors.left.conj().T @ whitened) ** 2
+        unfitted = np.where(unfitted > 1e-12 * totals, unfitted, np.inf)
 
+        doubt = 1 - kept.sum() / m  # the more of b that x can follow, the likelier it is the cause
         rows: list[int] = []
         taken: list[Array] = []
         misfit, misses, gains = m * variance, [], [0.0]
@@ -246,7 +250,7 @@ class Singular(Spectrum):
             i = int(scores.argmax())
             rest = max(misfit - scores[i], 1e-3 * misfit)
             t2 = scores[i] * (m - len(rows)) / rest
-            if t2 < 6:
+            if t2 < 6 or (abs(g.conj() @ features) ** 2 / unfitted).max() > doubt * scores[i]:
                 break
             gain = self.parts * (m * np.log(misfit / rest) - np.log(t2) - 1)
             gains.append(gains[-1] + gain - outlier_cost(self.rows) / 2)

@@ -5,10 +5,13 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from krylovreg.automatic.record import Picard, Record
 from krylovreg.core.vectors import Array
-from krylovreg.solvers.plotting import Axes, Figure, by_step, plt, solution
+from krylovreg.solvers.plotting import by_step, solution
 from krylovreg.solvers.result import NoErrorBars, Result, SolverWarning
 
 _BLUE, _RED = "#0072B2", "#D55E00"
@@ -56,6 +59,7 @@ def _picard(axes: Axes, picard: Picard) -> None:
     axes.set_title("The data fall to a floor")
     axes.invert_xaxis()
     axes.tick_params(which="minor", labelbottom=False, labelleft=False)
+    axes.set_xlim(right=min(axes.get_xlim()[1], top / 100))  # room for two labels
     axes.legend()
 
 

@@ -20,7 +20,7 @@ Map = Callable[[Array], Array]  # of the columns of a matrix
 class Prior:
     """W as two products with blocks of columns, and the cost of each power p that goes with it."""
 
-    kind: str  # "plain", "units", "level", "smooth" or "L"
+    kind: str  # "plain", "units", "level", "smooth", "local" or "L"
     words: str
     size: int  # the number of columns of W
     apply: Map
@@ -35,7 +35,13 @@ class Prior:
     def penalty(self) -> Array:
         """W⁺ as a dense matrix, for a real W: the prior is the penalty ‖W⁺x‖²."""
         W = self.apply(np.eye(self.size))
-        return np.asarray(np.linalg.qr(np.linalg.pinv(W, 1e-15), "r"))
+        if self.kind == "L":
+            return np.linalg.pinv(W, 1e-15)
+        # The other W have independent rows, but for the zero rows of what is free.
+        used = np.flatnonzero(W.any(axis=1))
+        L, R = np.zeros((len(used), len(W))), np.asarray(np.linalg.qr(W[used].T, "r"))
+        L[:, used] = np.linalg.inv(R).T
+        return L
 
 
 def _same(Z: Array) -> Array:
@@ -71,6 +77,34 @@ def smooth(shape: Shape, order: int, free_ends: bool) -> Prior:
     words = f"x is smooth to order {order}" + ("" if free_ends else " and dies out at its ends")
     scout, powers = free_ends and order == 2, {2.0: beliefs.SMOOTH}
     return Prior("smooth", words, W.size, W.apply, W.adjoint, powers, order, scout, root=W.root)
+
+
+def bumpy(shape: Shape) -> Prior:
+    """Return the prior of very smooth features that are shorter than the grid."""
+    W, order = Smoothing(shape, *beliefs.BUMPS), beliefs.BUMPS[0]
+    words = "x is made of smooth bumps"
+    return Prior(
+        "smooth", words, W.size, W.apply, W.adjoint, {2: beliefs.SMOOTH}, order, root=W.root
+    )
+
+
+def local(shape: Shape, height: Array, order: int) -> Prior:
+    """Return the prior of a smooth x that varies in proportion to its height over a baseline."""
+    from scipy.ndimage import gaussian_filter
+
+    height = gaussian_filter(
+        height.reshape(shape), np.minimum(np.divide(shape, 50), 1 + order / 3)
+    ).ravel()
+    height = np.maximum(height - np.quantile(height, 0.2), 0)
+    d = (height / (height.max() or 1) + beliefs.LOCAL_FLOOR)[:, None]
+    d /= math.sqrt(np.mean(d**2))
+    S, n = Smoothing(shape, order, True, 2 * order), len(d)
+    words = "x varies most where it is large"
+    costs = {2.0: beliefs.SMOOTH}
+    varying = Prior(
+        "local", words, n, lambda Z: d * S.waves(Z), lambda X: S.amplitudes(d * X), costs, order
+    )
+    return _beside(varying, np.full((n, 1), 0.5))
 
 
 def penalized(inverse: Operator) -> Prior:

@@ -146,6 +146,11 @@ class Problem:
         """Whether the caller has left it open that x may have no structure at all."""
         return self.priors[0].kind == "plain"
 
+    @property
+    def is_ordered(self) -> bool:
+        """Whether neighbouring unknowns may be taken to be alike."""
+        return self.kind != "plain"
+
     def fits_in(self, order: int) -> bool:
         """Say whether A may be factored, if that is allowed up to this order."""
         small, entries = min(self.A.shape), math.prod(self.A.shape)
@@ -164,11 +169,11 @@ class Problem:
     @cached_property
     def factorization(self) -> Factorization:
         A = dense(replace(self.A)).astype(self.wide)
-        return Factorization(A, self.F.astype(self.wide), self.A.eps, min(A.shape))
+        return Factorization(A, self.F.astype(self.wide), self.A.eps, min(A.shape), self.is_ordered)
 
     def sketch(self, rank: int) -> Factorization:
         if rank not in self._sketches:
-            self._sketches[rank] = sketch(self.A, self.F, rank)
+            self._sketches[rank] = sketch(self.A, self.F, rank, self.is_ordered)
         return self._sketches[rank]
 
     def check_radius(self, radius: float) -> None:
@@ -212,6 +217,7 @@ class Problem:
             smooth = [
                 priors.smooth(self.grid, k, ends) for ends in (True, False) for k in (1, 2, 3)
             ]
+            smooth.append(priors.bumpy(self.grid))
         if self._inverse:
             found = [priors.penalized(self._inverse)]
         elif self.kind == "smooth" and smooth:
@@ -223,6 +229,15 @@ class Problem:
             bases = [prior for prior in found if prior.scout]
             found += [priors.guided(prior, guess, self.A.dtype) for prior in bases]
         return [priors.placed(prior, self.penalized, self.A.shape[1]) for prior in found]
+
+    def local_priors(self, x: Array, orders: tuple[int, ...], box: Box) -> list[Prior]:
+        """Return the priors that follow the height of a first answer, if x may be smooth."""
+        sides = (x - box.lower)[self.penalized], (box.upper - x)[self.penalized]
+        heights = min(sides, key=np.median)
+        if not (np.isfinite(heights).all() and any(prior.order for prior in self.priors)):
+            return []
+        found = [priors.local(self.grid, heights, order) for order in orders]
+        return [priors.placed(prior, self.penalized, len(x)) for prior in found]
 
     def _units(self) -> list[Prior]:
         matrix: Any = self.factorization.A if self.is_factored else self.A.matrix

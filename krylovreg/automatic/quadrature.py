@@ -79,6 +79,8 @@ class Quadrature:
             first.settled and first.resolved <= _PATIENCE and first.smoothing
         ):
             return None
+        if noise.deviations is not None and first.steps >= _PATIENCE:
+            return None  # so rough an x leaks into the residual, most where it is large
         run = self.start(prior, noise)
         steps = _MOST_STEPS if run is first else max(2 * first.steps, 60)
         if run is first and self._impatient:

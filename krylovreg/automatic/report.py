@@ -106,12 +106,12 @@ def _reason(answer: Answer, column: Column, x: Array) -> Reason:
 
 
 def _words(answer: Answer) -> str:
-    prior, bounds = answer.spectrum.prior, ", within its bounds" * answer.bounded
+    prior, bounds = answer.spectrum.prior, " The bounds bind." * answer.bounded
     if answer.lam is not None:
-        return f"Most likely {prior.words}{bounds}, and {answer.noise.words}."
+        return f"Most likely {prior.words}, and {answer.noise.words}.{bounds}"
     told = prior.kind in ("smooth", "L") and answer.spectrum.dimension < prior.size - prior.order
     of_x = f"Where the data leave it open, {prior.words}" if told else "x needs no prior"
     if answer.exact:
-        return f"{of_x}{bounds}, and b was taken as exact."
+        return f"{of_x}, and b was taken as exact.{bounds}"
     noise = "any noise was taken as white" if answer.noise.is_white else answer.noise.words
-    return f"{of_x}{bounds}, and {noise}."
+    return f"{of_x}, and {noise}.{bounds}"

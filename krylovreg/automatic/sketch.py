@@ -11,7 +11,7 @@ from krylovreg.core.vectors import Array
 RANKS = (64, 128, 256)
 
 
-def sketch(A: Operator, F: Array, rank: int) -> Factorization:
+def sketch(A: Operator, F: Array, rank: int, ordered: bool) -> Factorization:
     """Factor A ≈ QG from three products with a seeded block. The image of F is kept exactly."""
     wide, matrix = np.result_type(A.dtype, float), A.matrix
 
@@ -28,4 +28,4 @@ def sketch(A: Operator, F: Array, rank: int) -> Factorization:
     V = np.linalg.qr(adjoint(start))[0]
     Q = np.linalg.qr(forward(np.hstack([F, V])))[0]
     products = 3 * rank + 2 * F.shape[1]
-    return Factorization(adjoint(Q).conj().T, F.astype(wide), A.eps, products, Q, forward)
+    return Factorization(adjoint(Q).conj().T, F.astype(wide), A.eps, products, ordered, Q, forward)

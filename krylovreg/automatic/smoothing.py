@@ -15,14 +15,16 @@ class Smoothing:
     """W = Δ^(−order/2) by fast sines, which die out at the ends, or by fast cosines.
 
     Cosines are flat at the ends. So polynomials below the order stand beside them, to free the
-    level and the slopes. Nothing of the size of x is made until it is used.
+    level and the slopes. With a `knee`, all waves of up to that many half periods are about equally
+    strong, so features are shorter than the grid. Nothing as large as x is made until it is used.
     """
 
-    def __init__(self, shape: Shape, order: int, free_ends: bool) -> None:
+    def __init__(self, shape: Shape, order: int, free_ends: bool, knee: float = 0.0) -> None:
+        self._knee = knee
         self._shape = tuple(side for side in shape if side > 1)
         self._order, self._free_ends, self._n = order, free_ends, math.prod(shape)
         degrees = product(*(range(min(order, side)) for side in self._shape))
-        self._degrees = [d for d in degrees if sum(d) < order] if free_ends else []
+        self._degrees = [d for d in degrees if sum(d) < (1 if knee else order)] if free_ends else []
         self.size = self._n + len(self._degrees)
 
     @cached_property
@@ -31,13 +33,14 @@ class Smoothing:
         first = 0 if self._free_ends else 1
         waves = [np.sin(np.pi * (first + np.arange(side)) / (2 * side)) for side in self._shape]
         frequency = reduce(np.hypot.outer, waves)
-        gain = np.maximum(frequency, frequency[frequency > 0].min()) ** -float(self._order)
+        lowest = frequency[frequency > 0].min()
+        gain = np.maximum(np.hypot(frequency / lowest, self._knee), 1) ** -float(self._order)
         return gain[..., None] * (math.sqrt(self._n) / np.linalg.norm(gain))
 
     @cached_property
     def _polynomials(self) -> Array:
         points = [np.linspace(-1, 1, side) for side in self._shape]
-        bases = [np.linalg.qr(np.vander(t, self._order, increasing=True))[0] for t in points]
+        bases = [np.linalg.qr(np.vander(t, self._order or 1, increasing=True))[0] for t in points]
         columns = np.zeros((self._n, len(self._degrees)))
         for column, degrees in zip(columns.T, self._degrees, strict=True):
             column[:] = reduce(np.kron, [B[:, d] for B, d in zip(bases, degrees, strict=True)])
@@ -49,14 +52,21 @@ class Smoothing:
         pair = (fft.dctn, fft.idctn) if self._free_ends else (fft.dstn, fft.idstn)
         return pair[back](X.reshape(*self._shape, -1), axes=range(len(self._shape)), norm="ortho")
 
+    def waves(self, Z: Array) -> Array:
+        """Multiply by W without the polynomials."""
+        amplitudes = np.multiply(self._gain, Z.reshape(*self._shape, -1), dtype=Z.dtype)
+        return self._transform(amplitudes, back=True).reshape(Z.shape)
+
+    def amplitudes(self, X: Array) -> Array:
+        """Multiply by the adjoint of that."""
+        return (self._gain * self._transform(X, back=False)).reshape(X.shape)
+
     def apply(self, Z: Array) -> Array:
-        waves = np.multiply(self._gain, Z[: self._n].reshape(*self._shape, -1), dtype=Z.dtype)
-        X = self._transform(waves, back=True).reshape(self._n, -1)
+        X = self.waves(Z[: self._n])
         return np.add(X, self._polynomials @ Z[self._n :], dtype=Z.dtype) if self._degrees else X
 
     def adjoint(self, X: Array) -> Array:
-        waves = (self._gain * self._transform(X, back=False)).reshape(X.shape)
-        return np.concatenate([waves, self._polynomials.T @ X], dtype=X.dtype)
+        return np.concatenate([self.amplitudes(X), self._polynomials.T @ X], dtype=X.dtype)
 
     def root(self, X: Array) -> Array:
         """Multiply by Δ^(order/2), as if there were no polynomials."""

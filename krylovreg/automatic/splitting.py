@@ -39,7 +39,8 @@ class Problem:
         bounds: tuple[Any, Any] | None,
     ) -> None:
         n, dtype = A.shape[1], A.dtype
-        self._bounds = inward(*(bounds or (-np.inf, np.inf)), dtype)
+        lower, upper = bounds or (-np.inf, np.inf)
+        self._bounds = inward(lower, upper, dtype)
         nearest = np.clip(np.zeros(n, dtype), *self._bounds)
         size, size_L = gain(A) or 1.0, (L and gain(L)) or 1.0
         self.x_unit = max(norm(b) / size, norm(nearest)) or 1.0

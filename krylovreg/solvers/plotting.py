@@ -3,14 +3,10 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-
-try:
-    from matplotlib import pyplot as plt
-    from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
-    from matplotlib.ticker import MaxNLocator
-except ModuleNotFoundError as error:
-    raise ModuleNotFoundError("Plots need Matplotlib: pip install matplotlib") from error
+from matplotlib import pyplot as plt
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from krylovreg.core.vectors import Array
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from krylovreg.core import extras
 from krylovreg.core.checks import check_number
 from krylovreg.core.vectors import Array
 from krylovreg.rules.reason import Reason
@@ -149,6 +150,7 @@ class Result:
 
     def plot(self) -> "Figure":
         """Draw the solution beside the evidence for it, and return the Matplotlib figure."""
+        extras.require("cli", "A plot", "matplotlib")
         from krylovreg.solvers.plotting import plot_result
 
         return plot_result(self) if self._evidence is None else self._evidence.plot(self)

@@ -1,0 +1,122 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import optimize
+from support import distance, random, system, with_spectrum
+
+import krylovreg as kr
+from krylovreg import operators, problems
+from krylovreg.automatic.box import Box
+
+
+def peaks(n=60, m=80, level=1e-3):
+    t = np.linspace(0, 1, n)
+    A = np.exp(-np.outer(np.geomspace(1e-2, 1e2, m), np.geomspace(1e-2, 1e2, n)))
+    x = np.exp(-(((t - 0.3) / 0.03) ** 2)) + 0.7 * np.exp(-(((t - 0.6) / 0.04) ** 2))
+    return A, problems.add_noise(A @ x, level, seed=5), x
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_minimizer_meets_the_optimality_conditions(seed):
+    rng = np.random.default_rng(seed)
+    M, c = with_spectrum(30, 20, np.geomspace(1, 1e-3, 20), seed=seed), random(30, seed=seed + 9)
+    lower, upper = rng.choice([-np.inf, -1, 0.5], 20), rng.choice([np.inf, 0.5, 3], 20)
+    x, minimum = Box(lower, upper).minimize(M, c)
+    gradient = M.T @ (M @ x - c)
+    assert np.all((lower <= x) & (x <= upper))
+    assert np.all(gradient[x > lower + 1e-12] < 1e-9)
+    assert np.all(gradient[x < upper - 1e-12] > -1e-9)
+    assert minimum == pytest.approx(np.linalg.norm(M @ x - c) ** 2)
+
+
+@pytest.mark.parametrize("shape", [(30, 20), (900, 700)], ids=["active set", "iterative"])
+def test_a_well_conditioned_system_gets_bounded_least_squares(shape):
+    A = system(*shape)[0]
+    b = A @ np.clip(random(shape[1], seed=7), 0, 1) + 0.05 * random(shape[0], seed=8)
+    assert distance(kr.solve(A, b, bounds=(0, None)).x, optimize.nnls(A, b)[0]) < 1e-8
+    expected = optimize.lsq_linear(A, b, (0, 1), tol=1e-14).x
+    assert distance(kr.solve(A, b, bounds=optimize.Bounds(0, 1)).x, expected) < 1e-5
+
+
+def test_the_sign_of_x_helps_far_more_than_clipping_does():
+    A, b, x = peaks()
+    result = kr.solve(A, b, bounds=(0, None))
+    assert result.x.min() == 0
+    assert distance(result.x, x) < 0.7 * distance(kr.solve(A, b).x.clip(0), x)
+    assert np.linalg.norm(b - A @ result.x) == pytest.approx(np.linalg.norm(b - A @ x), rel=0.2)
+
+
+def test_bounds_that_are_far_away_change_nothing():
+    A, b, _ = peaks()
+    np.testing.assert_array_equal(kr.solve(A, b, bounds=(-9, 9)).x, kr.solve(A, b).x)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("unit", [1e-12, 1 / 3, 1e12])
+def test_bounds_hold_exactly_at_any_scale_and_mirror(dtype, unit):
+    A, b, _ = peaks(level=1e-2)
+    A, b = A.astype(dtype), (unit * b).astype(dtype)
+    x = kr.solve(A, b, bounds=(1e-3 * unit, 0.4 * unit)).x
+    assert x.dtype == dtype
+    assert 1e-3 * unit <= float(x.min()) < float(x.max()) <= 0.4 * unit
+    assert distance(kr.solve(A, -b, bounds=(-0.4 * unit, -1e-3 * unit)).x, -x) < 1e-4
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"L": operators.differences(60, 2)},
+        {"prior": "smooth"},
+        {"prior": "plain"},
+        {"guess": np.append(peaks()[2], 0)},
+        {"noise_norm": 0.001 * np.linalg.norm(peaks()[1])},
+    ],
+)
+def test_a_free_unknown_is_not_bounded(options):
+    A, b, x = peaks()
+    result = kr.solve(
+        np.c_[A, np.linspace(0, 1, 80)],
+        b - np.linspace(0, 2, 80),
+        bounds=(0, None),
+        free=-1,
+        **options,
+    )
+    assert result.x[-1] == pytest.approx(-2, rel=0.05)
+    assert result.x[:-1].min() >= 0
+    assert distance(result.x[:-1], x) < 0.6
+
+
+def test_bounds_that_the_data_contradict_warn():
+    A, b, _ = peaks()
+    with pytest.warns(kr.SolverWarning, match="contradict the bounds"):
+        assert not kr.solve(A, -b, bounds=(0, None)).x.any()
+
+
+def test_data_of_zero_give_the_nearest_x_within_the_bounds():
+    with pytest.warns(kr.SolverWarning, match="contradict the bounds"):
+        assert kr.solve(np.eye(2), [0, 0], bounds=([2, -1], 3)).x.tolist() == [2, 0]
+
+
+def test_a_star_field_is_sharper_within_bounds():
+    rng = np.random.default_rng(0)
+    x = np.where(rng.random((110, 110)) < 0.01, rng.exponential(size=(110, 110)), 0)
+    A = operators.gaussian_blur(x.shape, 1.5, 8)
+    b = problems.add_noise(A @ x.ravel(), 5e-2).reshape(x.shape)
+    result = kr.solve(A, b, bounds=(0, None))
+    assert result.x.min() == 0
+    assert distance(result.x, x) < 0.15  # without the bounds it is near 0.8
+
+
+def test_a_large_picture_gains_from_bounds_in_a_few_dozen_vectors():
+    x = np.kron(np.random.default_rng(0).random((20, 20)) > 0.5, np.ones((15, 15)))
+    A = operators.gaussian_blur(x.shape, 2.0, 10)
+    b = problems.add_noise(A @ x.ravel(), 2e-2).reshape(x.shape)
+    tracemalloc.start()
+    result = kr.solve(A, b, bounds=(0, 1))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (result.x.min(), result.x.max()) == (0, 1)
+    assert distance(result.x, x) < distance(kr.solve(A, b).x.clip(0, 1), x)
+    assert peak < 48 * b.nbytes

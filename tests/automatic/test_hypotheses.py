@@ -1,0 +1,147 @@
+"""`solve` finds out what x and the noise are like, says so, and doubts what it cannot explain."""
+
+import numpy as np
+import pytest
+from scipy.signal import lfilter
+from scipy.stats import multivariate_normal
+from support import Products, distance, lstsq, random
+
+import krylovreg as kr
+from krylovreg import problems
+from krylovreg.automatic import priors
+from krylovreg.automatic.evidence import Fit
+from krylovreg.automatic.factored import Factored, Factorization
+from krylovreg.automatic.noise import Noise
+
+
+def abel(rings):
+    edges = np.arange(rings + 1.0)
+    A = 2 * np.diff(np.sqrt(np.clip(edges**2 - edges[:-1, None] ** 2, 0, None)))
+    return A, (edges[:-1] + 0.5) / rings
+
+
+@pytest.mark.parametrize(
+    "prior", [priors.level(12), priors.smooth((12,), 2, True), priors.bumpy((3, 4))]
+)
+@pytest.mark.parametrize("noise", [Noise(), Noise(0.75), Noise(deviations=np.linspace(0.5, 2, 20))])
+def test_the_cost_is_that_of_a_normal_distribution(prior, noise):
+    A, b, column = random((20, 12)), random((20, 1), seed=1), np.zeros(1, int)
+    engine = Factored(Factorization(A, np.zeros((12, 0)), 1e-16, 0, True), b, 0)
+    fit = Fit(engine.spectrum(prior, noise), column, np.array([0.3]), np.ones(1))
+    grid, AW = fit.spectrum.grid, A @ prior.apply(np.eye(prior.size))
+    N = np.linalg.inv(noise.whiten(np.eye(20)))
+    covariance = 0.3 * (AW @ AW.T / grid.lam[20] ** 2 + N @ N.T)
+    expected = -2 * multivariate_normal(cov=covariance).logpdf(b[:, 0]) - 20 * np.log(2 * np.pi)
+    cost = fit.costs_of(fit.misfits(column), column)[0][0, 20]
+    assert cost - grid.cost[20] - noise.cost(20) == pytest.approx(expected)
+
+
+def test_quadrature_and_an_svd_give_nearly_the_same():
+    p = problems.heat(200)
+    b = problems.add_noise(p.A @ p.x, 1e-2)
+    factored, projected = (kr.solve(p.A, b, prior="plain", max_iter=k) for k in (None, 60))
+    assert projected.steps <= 60 < factored.steps
+    assert distance(projected.x, factored.x) < 0.1 * distance(factored.x, p.x)
+
+
+def test_a_medium_sized_operator_takes_far_fewer_products_than_it_has_columns():
+    p = problems.heat(1200)
+    A = Products(p.A)
+    result = kr.solve(A, problems.add_noise(p.A @ p.x, 1e-2))
+    assert A.calls == result.products < 300
+    assert distance(result.x, p.x) < 0.08
+
+
+@pytest.mark.parametrize("told", [False, True])
+def test_a_few_abel_rings_with_little_noise_are_not_smoothed(told):
+    A, r = abel(20)
+    e = 1e-3 * random(20)
+    b = A @ (np.exp(-35 * (r - 0.5) ** 2) + 0.5 * np.exp(-12 * r**2)) + e
+    result = kr.solve(A, b, noise_norm=np.linalg.norm(e) if told else None)
+    assert distance(result.x, np.linalg.solve(A, b)) < 1e-3
+
+
+@pytest.mark.parametrize("noise_norm", [None, 0, 0.5])
+def test_a_perspective_fit_in_pixels_keeps_all_its_unknowns(noise_norm):
+    corners = [(100, 1100, 0, 1279), (700, 1200, 719, 1279), (640, 10, 719, 0), (20, 350, 0, 0)]
+    A = [[u, v, 1, 0, 0, 0, -p * u, -p * v] for u, v, p, _ in corners]
+    A += [[0, 0, 0, u, v, 1, -q * u, -q * v] for u, v, _, q in corners]
+    b = np.array(corners)[:, 2:].T.ravel()
+    np.testing.assert_allclose(kr.solve(A, b, noise_norm=noise_norm).x, np.linalg.solve(A, b), 1e-6)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("m", [15, 200, 30_000])
+def test_a_regression_in_raw_units_gets_its_least_squares_fit(m, dtype):
+    g = np.random.default_rng(0)
+    A = np.c_[np.ones(m), g.normal(5e4, 2e4, m), g.normal(40, 10, m), g.random(m) / 100]
+    b = A @ [10, 1e-4, 0.2, 500] + 0.1 * g.normal(size=m)
+    np.testing.assert_allclose(kr.solve(A.astype(dtype), b.astype(dtype)).x, lstsq(A, b), 1e-3)
+
+
+def test_an_ill_posed_problem_in_mixed_units_is_solved_as_in_one_unit():
+    p = problems.gravity(80)
+    units, b = 10 ** (2 * random(80)), problems.add_noise(p.A @ p.x, 1e-3)
+    result = kr.solve(p.A * units, b)
+    assert "different units" in result.model
+    assert distance(result.x * units, p.x) < 0.3
+
+
+def test_the_true_noise_norm_does_no_harm():
+    A, r = abel(40)
+    for seed in range(6):
+        e = 0.01 * (A @ (1 - r**2)).max() * random(40, seed=seed)
+        blind, told = (
+            kr.solve(A, A @ (1 - r**2) + e, noise_norm=given) for given in (None, np.linalg.norm(e))
+        )
+        assert distance(told.x, 1 - r**2) < 1.2 * distance(blind.x, 1 - r**2)
+        assert told.noise_norm == np.linalg.norm(e)
+
+
+@pytest.mark.parametrize("n", [150, 700])
+@pytest.mark.parametrize("kind", ["correlated", "grows", "2 outliers"])
+def test_other_noise_is_named_and_allowed_for(kind, n):
+    p, e = problems.phillips(n), random(n, seed=2)
+    exact = p.A @ p.x
+    if kind == "correlated":
+        e = lfilter([0.45], [1, -0.9], e)
+    elif kind == "grows":
+        e *= exact / exact.mean() + 0.02
+    else:
+        e[[n // 5, n // 2]] += 60
+    b = exact + 0.02 * exact.mean() * e
+    result = kr.solve(p.A, b)
+    assert kind in result.model
+    assert result.outliers.tolist() == ([n // 5, n // 2] if kind == "2 outliers" else [])
+    assert distance(result.x, p.x) < distance(kr.solve(p.A, b, white_noise=True).x, p.x)
+
+
+def test_white_noise_seldom_passes_for_another_kind():
+    p = problems.gravity(50)
+    B = (p.A @ p.x)[:, None] + 0.05 * random((50, 400))
+    results = kr.solve_many(p.A, B)
+    assert sum(not result.model.endswith("the noise is white.") for result in results) < 20
+    assert sum(result.outliers.size for result in results) <= 2
+
+
+def test_an_edge_in_x_is_not_taken_for_outliers_in_b():
+    A, r = abel(100)
+    x = 1.0 * (abs(r - 0.5) < 0.2)
+    assert not kr.solve(A, problems.add_noise(A @ x, 2e-3)).outliers.size
+
+
+def test_a_hum_that_no_hypothesis_explains_warns_and_the_advice_helps():
+    p = problems.gravity(200)
+    hum = np.sin(1.9 * np.arange(200))
+    b = problems.add_noise(p.A @ p.x, 1e-4) + 0.2 * hum
+    with pytest.warns(kr.SolverWarning, match=r"No kind of noise explains.*free"):
+        before = distance(kr.solve(p.A, b).x, p.x)
+    assert distance(kr.solve(np.c_[p.A, hum], b, free=-1).x[:-1], p.x) < before / 2
+
+
+def test_data_that_may_be_exact_or_noisy_warn_if_it_matters():
+    p = problems.moler(64)
+    b = problems.add_noise(p.A @ p.x, 3e-3, seed=123)
+    with pytest.warns(kr.SolverWarning, match=r"may hold noise.*noise_norm"):
+        before = distance(kr.solve(p.A, b).x, p.x)
+    assert distance(kr.solve(p.A, b, noise_norm=np.linalg.norm(b - p.A @ p.x)).x, p.x) < before / 3
