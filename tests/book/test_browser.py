@@ -30,7 +30,7 @@ from bs4 import BeautifulSoup
 from playwright.sync_api import sync_playwright
 
 import krylovreg as kr
-from krylovreg.companion import build, notebooks, rerun_page, sources
+from krylovreg.companion import build, notebooks, rerun_page, scorecard, sources
 
 TOC = yaml.safe_load((sources.root() / "_toc.yml").read_bytes())
 PAGES = [TOC["root"], *(entry["file"] for part in TOC["parts"] for entry in part["chapters"])]
@@ -116,7 +116,7 @@ def test_each_slider_changes_the_picture_by_keyboard(tab, site, html, page):
     data = source.select("script.explorer-data")
     assert sum(len(script.text) for script in data) < 500_000
     if not data:
-        assert page != TOC["root"]
+        assert page not in [TOC["root"], *(f"notebooks/{name}" for name in scorecard.papers())]
         return
     tab.set_viewport_size({"width": WIDTHS["phone"], "height": 800})
     tab.goto(f"{site}{page}.html")
