@@ -70,7 +70,7 @@ def steps_table(
     for name, ours in outcomes.items():
         published = chapter.published["steps"][name.split(",")[0]]
         counts = ours.steps if random_matrix else ours.steps.mean(axis=0)
-        rows.append([f"**Problem {name}**", *[""] * len(columns)])
+        rows.append([f"**Problem\u00a0{name}**", *[""] * len(columns)])
         for i, (alpha, beta) in enumerate(tolerances):
             paper = published.get(f"{alpha:g} {beta:g}", [None] * len(columns))
             cells = [
@@ -78,8 +78,10 @@ def steps_table(
                 for j, test in enumerate(columns)
             ]
             checks[name] += cells
-            rows.append([pair(alpha, beta), *cells])
-    chapter.table(["α, β", *columns], rows)
+            rows.append(
+                [f"{np.log10(alpha):.3g},\u00a0{np.log10(beta):.3g}".replace("-", "−"), *cells]
+            )
+    chapter.table(["log₁₀ of α, β", *columns], rows)
     return checks
 
 
