@@ -4,7 +4,7 @@ import pytest
 
 pytest.importorskip("myst_parser")
 
-from krylovreg.companion import breaks
+from krylovreg.companion import breaks, scorecard
 
 ALL = [fault for path in sorted(breaks.FOLDER.glob("*.toml")) for fault in breaks.listed(path.stem)]
 
@@ -13,7 +13,7 @@ def name(fault):
     return f"{fault.chapter}-{ALL.index(fault)}"
 
 
-@pytest.mark.parametrize("chapter", ["craig_ratio", "glsqr", "ls_stopping", "norm_constraint"])
+@pytest.mark.parametrize("chapter", scorecard.papers())
 def test_each_chapter_has_three_breaks(chapter):
     assert len(breaks.listed(chapter)) >= 3
 

@@ -12,7 +12,7 @@ import pytest
 
 pytest.importorskip("myst_parser")
 
-from krylovreg.companion import notebooks, sources
+from krylovreg.companion import notebooks, scorecard, sources
 from krylovreg.problems import datasets
 
 CELLS = {name: notebooks.read(sources.notebook(name)).cells for name in sources.chapters()}
@@ -83,14 +83,14 @@ def test_a_solution_is_folded_and_its_code_is_run(chapter, cell):
         assert re.search("dropdown|<details", cell.source)
 
 
-@pytest.mark.parametrize("chapter", ["craig_ratio", "glsqr", "ls_stopping", "norm_constraint"])
+@pytest.mark.parametrize("chapter", scorecard.papers())
 def test_a_papers_chapter_has_a_listing_a_cell_to_paste_and_three_solutions(chapter):
     found = [tag for cell in CELLS[chapter] for tag in tags(cell)]
     assert {"listing", "paste"} <= set(found)
     assert found.count("solution") >= 3
 
 
-@pytest.mark.parametrize("chapter", ["craig_ratio", "glsqr", "ls_stopping", "norm_constraint"])
+@pytest.mark.parametrize("chapter", scorecard.papers())
 def test_the_code_that_draws_and_judges_is_folded(chapter):
     harness = re.compile(r"\bchapter\.(verdict|figure|shown|table|say)\(|companion")
     seen = [c for c in CELLS[chapter] if c.cell_type == "code" and not tags(c) & HIDING]
