@@ -1,7 +1,7 @@
 """Every way in this package to regularize a noisy problem, for the book's contest and benchmark."""
 
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 
 import krylovreg as kr
 from krylovreg import problems, rules
-from krylovreg.companion.sweeps import error
+from krylovreg.companion.sweeps import cluster, error, sweep
 from krylovreg.core.vectors import Array
 
 #: Called with A, b, and the true norms of the noise and of x, which only the informed may use.
@@ -61,16 +61,47 @@ def score(call: Callable[[], kr.Result], x: Array, best: float) -> tuple[float, 
     return float(error(result.x, x) / best), result.products, bool(caught)
 
 
-def play(p: problems.Problem, level: float, seed: int) -> dict[str, tuple[float, int, bool]]:
-    """Score every entrant on one noise draw."""
+def _draw(p: problems.Problem, level: float, seed: int) -> tuple[Array, float, float]:
+    """Return noisy data, and the norms of their noise and of x."""
     exact = p.A @ p.x
     b = problems.add_noise(exact, level, seed=seed)
-    known = float(np.linalg.norm(b - exact)), float(np.linalg.norm(p.x))
-    best = best_error(p.A, b, p.x)
-    return {
-        name: score(partial(entrant, p.A, b, *known), p.x, best)
-        for name, entrant in (BLIND | INFORMED).items()
+    return b, float(np.linalg.norm(b - exact)), float(np.linalg.norm(p.x))
+
+
+def _play(names: Iterable[str], p: problems.Problem, level: float, seed: int) -> dict[str, Any]:
+    b, *known = _draw(p, level, seed)
+    best, entrants = best_error(p.A, b, p.x), BLIND | INFORMED
+    scores = {name: score(partial(entrants[name], p.A, b, *known), p.x, best) for name in names}
+    return scores | {"best": best}
+
+
+def play(p: problems.Problem, level: float, seed: int) -> dict[str, tuple[float, int, bool]]:
+    """Score every entrant on one noise draw."""
+    scores = _play(BLIND | INFORMED, p, level, seed)
+    del scores["best"]
+    return scores
+
+
+def play_all(p: problems.Problem, level: float, seeds: Sequence[int]) -> dict[str, Array]:
+    """Return what `play` does, with a row for each draw. The draws share the SVDs of `solve`."""
+    data, noises, sizes = zip(*(_draw(p, level, seed) for seed in seeds), strict=True)
+    told: dict[str, dict[str, Any]] = {
+        "solve": {},
+        "solve, given ‖e‖": {"noise_norm": noises},
+        "solve, given ‖x‖": {"radius": sizes},
     }
+    others = [name for name in BLIND | INFORMED if name not in told]
+    rows = vars(sweep(_play, (others, p, level), seeds, cluster()))
+    for name, options in told.items():
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", kr.SolverWarning)
+            results = kr.solve_many(p.A, np.column_stack(data), **options)
+        warned = {str(warning.message).partition(":")[0] for warning in caught}
+        rows[name] = [
+            (error(result.x, p.x) / rows["best"][j], result.products, f"Column {j}" in warned)
+            for j, result in enumerate(results)
+        ]
+    return {name: np.array(rows[name]) for name in BLIND | INFORMED}
 
 
 def summary(ratios: Iterable[float]) -> tuple[float, float, float]:
