@@ -9,16 +9,18 @@ import numpy as np
 
 from krylovreg.automatic import solve
 from krylovreg.automatic.deblurring import gaussian_psf
-from krylovreg.automatic.proximal import bounded_tikhonov
 from krylovreg.companion.pictures import grey
 from krylovreg.companion.tables import about
-from krylovreg.core.adapter import adapt
 from krylovreg.core.checks import check_count, check_number
 from krylovreg.core.vectors import Array
 from krylovreg.operators import convolution
 from krylovreg.problems import add_noise
 
-WAYS = ("plain", "x ≥ 0, at its best λ", "total variation, x ≥ 0")
+WAYS: dict[str, dict[str, Any]] = {
+    "plain": {"prior": "plain"},
+    "plain, x ≥ 0": {"prior": "plain", "bounds": (0, None)},
+    "total variation, x ≥ 0": {"prior": "edges", "bounds": (0, None)},
+}
 
 
 def photograph(settings: SimpleNamespace, seed: int) -> tuple[Array, Any, Array]:
@@ -36,16 +38,9 @@ def name(image: str) -> str:
     return Path(image).name
 
 
-def three_ways(A: Any, b: Array, truth: Array) -> dict[str, Array]:
-    """Return the picture for each of `WAYS`. Only the second is told the truth, to pick its λ."""
-    plain, edges = solve(A, b, prior="plain"), solve(A, b, prior="edges", bounds=(0, None))
-    operator, x, least = adapt(A, float), plain.x.ravel(), np.inf
-    for lam in (plain.lam or 0.0) * 2.0 ** np.arange(1, -7, -1):
-        trial = bounded_tikhonov(operator, b.ravel(), lam, None, 0, np.inf, x).x
-        if error(trial, truth.ravel()) >= least:
-            break
-        x, least = trial, error(trial, truth.ravel())
-    return dict(zip(WAYS, (plain.x, x.reshape(truth.shape), edges.x), strict=True))
+def three_ways(A: Any, b: Array) -> dict[str, Array]:
+    """Return the picture for each of `WAYS`."""
+    return {label: solve(A, b, **options).x for label, options in WAYS.items()}
 
 
 def error(x: Array, truth: Array) -> float:
