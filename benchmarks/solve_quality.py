@@ -1,72 +1,59 @@
-"""How near `solve` comes to the best LSQR iterate, and what each kind of knowledge adds.
+"""How near `solve` comes to what an oracle could do, with and without bounds, and how fast.
 
-Run: python benchmarks/solve_quality.py
+Run: python benchmarks/solve_quality.py [quality] [bounds] [measured] [speed] [knowledge]
 
-The rule's thresholds were set on the 14 test problems, on six kernels other than those below, on
-five pictures other than those below, and on the X-ray scans.
+The constants of `solve` were set on the 14 test problems at n = 64 to 200, on the families' cases
+that are not held out, on the measured sets, and on the scan and three of the pictures below.
 """
 
 import csv
 import os
+import sys
+import time
+import warnings
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import product
 from pathlib import Path
+from typing import Any
 
+import families
+import machine
 import numpy as np
+from scipy.optimize import nnls
 from skimage import color, data
 
 import krylovreg as kr
 from krylovreg import operators, problems, rules
+from krylovreg.companion import measured
 from krylovreg.companion.contest import best_error, score, summary
 from krylovreg.companion.named import NAMES, named_problem
 from krylovreg.problems import datasets
 
 LEVELS = (5e-2, 3e-3, 3e-4)
-Case = tuple[object, np.ndarray, np.ndarray, float]  # A, b, x and the best error
+SEED = 7  # of the held-out families
+Case = tuple[Any, np.ndarray, np.ndarray, float]  # A, b, x and the oracle's error
+Score = tuple[float, int, bool]
 
 
-def noisy(A: object, x: np.ndarray, level: float, seed: int, **options: object) -> Case:
+def noisy(A: Any, x: np.ndarray, level: float, seed: int, **options: Any) -> Case:
     b = problems.add_noise(A @ x.ravel(), level, seed=seed)
     return A, b, x, best_error(A, b, x, **options)
 
 
-def other_sizes() -> Iterator[Case]:
+def textbook() -> Iterator[Case]:
     for name, n, level, seed in product(NAMES, (120, 600), LEVELS, (11, 12, 13)):
         p = named_problem(name, n)
         yield noisy(p.A, p.x, level, seed)
 
 
-def other_problems() -> Iterator[Case]:
-    n = 300
-    t = (np.arange(n) + 0.5) / n
-    gap = abs(t[:, None] - t)
-    kernels = [
-        1 / np.cosh(gap / 0.02),
-        np.maximum(1 - gap / 0.08, 0),  # a triangle
-        np.tril(np.exp(-gap / 0.2)),  # a leaky integrator
-        np.log(gap + 0.01),  # a potential
-        np.exp(-((gap[::3] / (0.03 + 0.05 * t)) ** 2)),  # a varying blur, with a third of the data
-        np.exp(-5 * np.outer(t, t[::2])),  # a Laplace transform, with twice the data
-    ]
-    shapes = [
-        t * np.cos(9 * t),
-        np.floor(3.5 * t),
-        1 / (1 + 200 * (t - 0.35) ** 2),
-        np.sqrt(t * (1 - t)),
-    ]
-    for A, x, level, seed in product(kernels, shapes, LEVELS, (11, 12)):
-        yield noisy(A, x[:: n // A.shape[1]], level, seed, steps=150)
+def judged(cases: Iterable[families.Case], oracle: Callable) -> list[Case]:
+    return [(case.A, case.b, case.x, oracle(case)) for case in cases]
 
 
 def pictures() -> Iterator[Case]:
-    scenes = [
-        color.rgb2gray(data.astronaut()),
-        color.rgb2gray(data.coffee()),
-        data.brick(),
-        data.page(),
-    ]
+    scenes = [*map(color.rgb2gray, (data.astronaut(), data.coffee())), data.brick(), data.page()]
     for scene, sigma, level in product(scenes, (1.0, 2.0), LEVELS[:2]):
         x = scene[40:190, 150:300].astype(float)
         A = operators.gaussian_blur(x.shape, sigma, 12)
@@ -79,7 +66,7 @@ def scans() -> Iterator[Case]:
         yield A, b, reference, best_error(A, b, reference, 60, reorthogonalize=False)
 
 
-def against_ir_tools(path: Path) -> tuple[list[Case], list[float]]:
+def against_ir_tools(path: Path) -> tuple[list[Case], list[Score]]:
     with path.open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     cases = []
@@ -88,10 +75,121 @@ def against_ir_tools(path: Path) -> tuple[list[Case], list[float]]:
         p = named_problem(name, int(row["n"]), **({"example": int(example)} if example else {}))
         b = problems.add_noise(p.A @ p.x, float(row["noise"]), seed=int(row["seed"]))
         cases.append((p.A, b, p.x, float(row["best_lsqr_error"])))
-    return cases, [float(row["irtools_error"]) / float(row["best_lsqr_error"]) for row in rows]
+    return cases, [
+        (float(r["irtools_error"]) / float(r["best_lsqr_error"]), 0, False) for r in rows
+    ]
 
 
-def knowledge() -> dict[str, list[tuple[float, int, bool]]]:
+def scored(cases: Iterable[Case], **options: Any) -> list[Score]:
+    return [score(partial(kr.solve, A, b, **options), x, best) for A, b, x, best in cases]
+
+
+def header(*names: str) -> None:
+    print(f"\n| {' | '.join(names)} |\n|---|{'--:|' * (len(names) - 1)}")
+
+
+def show(label: str, scores: list[Score]) -> None:
+    ratios, _, warned = np.transpose(scores)
+    figures = [f"{value:.2f}" for value in summary(ratios)]
+    counts = np.sum(ratios > 3), np.sum((ratios > 5) & (warned == 0)), int(warned.sum())
+    print("|", " | ".join(map(str, [label, len(ratios), *figures, *counts])), "|", flush=True)
+
+
+def score_header(first: str) -> None:
+    header(first, "Runs", "Mean", "95%", "Worst", "Over 3", "Over 5, silently", "Warned")
+
+
+def quality() -> None:
+    score_header("Cases, over the best LSQR iterate")
+    show("The 14 test problems, n = 120 and 600", scored(textbook()))
+    baseline = Path(os.environ.get("KRYLOVREG_REFERENCE", "")) / "irtools_baseline.csv"
+    if baseline.is_file():
+        cases, theirs = against_ir_tools(baseline)
+        show("The cases run in IR Tools", scored(cases))
+        show("IR Tools' `IRhybrid_lsqr` on those", theirs)
+    show("Blurred pictures, 150 × 150", scored(pictures()))
+    if datasets.available("ct"):
+        show("Measured X-ray scans", scored(scans()))
+
+    score_header("Held-out cases, over the best Tikhonov solution")
+    for noise in families.NOISES:
+        cases = judged(families.fields(noise, True, SEED), families.best_tikhonov)
+        show(f"The fields, noise: {noise}", scored(cases))
+        if noise in ("white", "correlated"):
+            told = [
+                score(partial(kr.solve, A, b, noise_norm=np.linalg.norm(b - A @ x)), x, best)
+                for A, b, x, best in cases
+            ]
+            show("The same, given `noise_norm`", told)
+
+    # Where least squares is exact, the ratio says nothing, so it is not allowed below 1.
+    score_header("Held-out cases, over least squares")
+    small = scored(judged(families.small_systems(True, SEED), families.least_squares))
+    show("Small ordinary systems", [(max(ratio, 1), *rest) for ratio, *rest in small])
+
+
+def bounds() -> None:
+    cases = judged(families.nonnegative(True, SEED), families.best_nonnegative)
+    score_header("Held-out cases, over the best non-negative Tikhonov solution")
+    show("Peaks, with `bounds=(0, None)`", scored(cases, bounds=(0, None)))
+    show("The same, without bounds", scored(cases))
+
+    header(
+        "The 95% band", "Runs", "Share of x inside", "Least share", "Its deviation over the error"
+    )
+    free = [(case.A, case.b, case.x, 1.0) for case in families.fields("white", True, SEED)]
+    for label, group, box in (("The fields", free, None), ("Peaks, with bounds", cases, (0, None))):
+        shares, widths = [], []
+        for A, b, x, _ in group:
+            lower, upper = (result := kr.solve(A, b, bounds=box)).interval()
+            shares.append(np.mean((lower <= x) & (x <= upper)))
+            widths.append(np.linalg.norm(upper - lower) / 3.92 / np.linalg.norm(result.x - x))
+        figures = f"{np.mean(shares):.0%} | {min(shares):.0%} | {np.median(widths):.1f}"
+        print(f"| {label} | {len(group)} | {figures} |", flush=True)
+
+
+def measurements() -> None:
+    header("Measured set", "Ours", "The field's", "Target", "Met")
+    for name in filter(datasets.available, measured.NAMES):
+        one = measured.load(name)
+        for f in one.figures(kr.solve(one.A, one.b, **one.options).x):
+            theirs = "" if f.reference is None else f"{f.reference:.4g}"
+            print(f"| {name}: {f.label} | {f.value:.4g} | {theirs} | {f.target} | {f.met} |")
+
+
+def seconds(call: Callable[[], object], repeats: int = 3) -> float:
+    """Return the least processor time."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        call()
+        times.append(time.process_time() - start)
+    return min(times)
+
+
+def speed() -> None:
+    header("Time", "Ratio")
+    for n in (500, 2000):
+        p = problems.heat(n)
+        ours = seconds(partial(kr.solve, p.A, problems.add_noise(p.b, 1e-2)))
+        print(
+            f"| `heat({n})`, over an SVD | {ours / seconds(partial(np.linalg.svd, p.A), 1):.2f} |"
+        )
+
+    # Echo trains of tissue with two relaxation times, one in each voxel.
+    rng, t, count = np.random.default_rng(0), np.linspace(0, 1, 60)[:, None], 2000
+    A = np.exp(-np.outer(10 * np.arange(1, 33), 1 / np.geomspace(10, 2000, 60)))
+    short, long = (t - rng.uniform(*ends, count) for ends in ((0.1, 0.2), (0.35, 0.5)))
+    B = A @ (0.2 * np.exp(-((short / 0.06) ** 2)) + np.exp(-((long / 0.07) ** 2)))
+    B += 0.005 * B.max(axis=0) * rng.normal(size=B.shape)
+    stacked = np.vstack([A, 0.05 * np.eye(60)])
+    loop = seconds(lambda: [nnls(stacked, np.r_[b, np.zeros(60)]) for b in B.T])
+    for label, box in (("", None), (" with bounds", (0, None))):
+        ours = seconds(partial(kr.solve_many, A, B, bounds=box), 1 if box else 3)
+        print(f"| `solve_many`{label}, 32 × 60, over a loop of `nnls` | {ours / loop:.1f} |")
+
+
+def knowledge() -> None:
     """Score `solve` with a guess or a penalty, beside the papers' methods given the noise too."""
     scores = defaultdict(list)
     for name, level in product(NAMES, LEVELS):
@@ -102,6 +200,7 @@ def knowledge() -> dict[str, list[tuple[float, int, bool]]]:
         useless = np.random.default_rng(0).normal(size=120)
         calls = {
             "nothing: `solve`": partial(kr.solve, A, b),
+            'nothing: `solve`, `prior="plain"`': partial(kr.solve, A, b, prior="plain"),
             "a guess within 10%: `solve`": partial(kr.solve, A, b, guess=guess),
             "a guess within 10%: `glsqr`": partial(kr.glsqr, A, b, guess, stop=known),
             "a random guess: `solve`": partial(kr.solve, A, b, guess=useless),
@@ -111,40 +210,15 @@ def knowledge() -> dict[str, list[tuple[float, int, bool]]]:
         }
         for label, call in calls.items():
             scores[label].append(score(call, x, best))
-    return scores
-
-
-def show(label: str, ratios: list[float], warned: object) -> None:
-    figures = " | ".join(f"{value:.2f}" for value in summary(ratios))
-    print(f"| {label} | {len(ratios)} | {figures} | {warned} |", flush=True)
-
-
-def header(first: str) -> None:
-    print(f"\n| {first} | Runs | Geometric mean | 95th percentile | Worst | Warnings |")
-    print("|---|--:|--:|--:|--:|--:|")
-
-
-def main() -> None:
-    groups = {
-        "The 14 test problems, n = 120 and 600": other_sizes(),
-        "Six other kernels, four other solutions": other_problems(),
-        "Blurred pictures, 150 × 150": pictures(),
-    }
-    if datasets.available("ct"):
-        groups["Measured X-ray scans"] = scans()
-    baseline, theirs = Path(os.environ.get("KRYLOVREG_REFERENCE", "")) / "irtools_baseline.csv", []
-    if baseline.is_file():
-        groups["The cases run in IR Tools"], theirs = against_ir_tools(baseline)
-    header("Cases")
-    for label, cases in groups.items():
-        scores = [score(partial(kr.solve, A, b), x, best) for A, b, x, best in cases]
-        show(label, [s[0] for s in scores], sum(s[2] for s in scores))
-    if theirs:
-        show("IR Tools' `IRhybrid_lsqr` on those", theirs, "")
-    header("What is known, and the method")
-    for label, scores in knowledge().items():
-        show(label, [s[0] for s in scores], sum(s[2] for s in scores))
+    score_header("What is known, and the method")
+    for label, own in scores.items():
+        show(label, own)
 
 
 if __name__ == "__main__":
-    main()
+    parts = {"quality": quality, "bounds": bounds, "measured": measurements}
+    parts |= {"speed": speed, "knowledge": knowledge}
+    print(machine.describe())
+    warnings.simplefilter("ignore", kr.SolverWarning)  # `score` counts them
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,12 +1,8 @@
 """The wording of doubts. A warning blames only what the caller has passed, and says what helps."""
 
-import numpy as np
-
-from krylovreg.automatic import beliefs
 from krylovreg.automatic.answer import Answer, Doubt
 from krylovreg.automatic.pipeline import Column
 from krylovreg.automatic.problem import Problem
-from krylovreg.core.vectors import norm
 from krylovreg.solvers.driver import limit_warning
 from krylovreg.solvers.result import Result
 
@@ -57,7 +53,7 @@ def warning(problem: Problem, column: Column, answer: Answer, result: Result) ->
             )
         case Doubt.RIVAL:
             return _rival(problem, column, answer)
-        case Doubt.IDLE_GUESS if not _is_like_the_guess(problem, answer):
+        case Doubt.IDLE_GUESS:
             return "guess was not used, because the data show that it is not much like x."
     return None
 
@@ -74,9 +70,3 @@ def _rival(problem: Problem, column: Column, answer: Answer) -> str:
         if problem.kind == "auto" and not problem.penalty:
             remedy = 'Pass prior="smooth" or prior="plain" if you know which holds, or bounds.'
     return f"It is also plausible that {claim}, and x would then be very different. {remedy}"
-
-
-def _is_like_the_guess(problem: Problem, answer: Answer) -> bool:
-    assert problem.guess is not None
-    guess, x = problem.guess[problem.penalized], answer.x[problem.penalized]
-    return bool(abs(np.vdot(guess / norm(guess), x)) >= beliefs.ALIKE * norm(x))

@@ -13,17 +13,17 @@ import numpy as np
 POWERS = {p: 3.6 + 12 * max(3 - p, 0) for p in (2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5, 6, 7, 8, 10)}
 REL = 2
 REL2 = 0
-#: x is white around a level.
+#: x is white around a level. This is tried only if A sees all of x, as in an ordinary system.
 LEVEL = 9.0
 #: x is smooth, for each order and kind of end. A cheaper one wins by luck where only three
 #: coefficients decide, and then extrapolates wildly.
-SMOOTH = 12.0
-#: Peaks are smoother than any of those, but short. That prior's order, free ends and knee.
+SMOOTH = 13.0
+#: Within bounds: peaks, smoother than any of those but short. The order, free ends and knee.
 BUMPS = 4, True, 4.0
 #: Within bounds, for each order below 2. The bounds hide most of what a rough prior would allow.
 ROUGH = 4.0
 #: Within bounds, x may vary in proportion to its height, plus this share of the greatest height.
-LOCAL_FLOOR, LOCAL_ORDERS = 0.1, (0, 3)
+LOCAL_FLOOR, LOCAL_ORDER = 0.1, 3
 #: Up to this condition number, a first answer for a rough x needs no penalty beside the bounds.
 RESOLVING = 1e4
 #: Such a prior is made from a first answer, so it has seen the data. It pays for each coefficient.
@@ -100,13 +100,15 @@ SIGNAL = 10.0
 
 #: Rivals that are this probable in all, and this far from x relatively, call for a warning.
 PLAUSIBLE, VERY_DIFFERENT = 0.1, 0.7
+#: So do data taken as exact, if the odds of noise times its squared relative effect reach this.
+RISK = 1.0
 #: In a large problem, other noise is tried only if three times the noise would move x this far.
 FRAGILE = 0.15
 #: No noise explains a residual that has this many times its fair share in one frequency, if that
 #: is also this share of all. By chance it would happen once in a billion.
 CONCENTRATED, CONSPICUOUS = 50.0, 0.15
-#: A guess that makes this cosine with x was not wrong, even if it was not needed.
-ALIKE = 0.8
+#: A guess is weighed only if it makes this cosine with the x that is found without it.
+ALIKE = 0.5
 #: Bounds that raise the residual to this many times the noise contradict the data.
 CONTRADICTION = 3.0
 #: The noise over ‖b‖ that may be there unseen, if A can fit any b.

@@ -119,13 +119,15 @@ def _average(problem: Problem, engine: Engine, free: Answer, j: int, box: Box) -
     correlated = free.noise.correlation > beliefs.MILD_CORRELATION
     fits = [fit for fit in free.fits if correlated or not fit.noise.correlation]
     fits = [f for f in fits if np.isfinite(f.cost[j]) and (f.noise.is_white or not free.exact)]
+    noise = min(fits, key=lambda fit: fit.cost[j]).noise
+    fits += [fits[0].like(engine.start(prior, noise), j) for prior in problem.peaked_priors]
     even = _search(fits, j, box, floors, [], 6)
     weights, x = _mean(even)
 
-    def local(first: Array, *orders: int) -> list[_Point]:
-        """Add the points of the priors that follow a first answer."""
+    def local(first: Array, order: int) -> list[_Point]:
+        """Add the points of the prior that follows a first answer."""
         leader = even[int(weights.argmax())][0].fit
-        priors = problem.local_priors(first, orders, box)
+        priors = problem.local_priors(first, order, box)
         fits = [leader.like(engine.start(prior, leader.noise), j) for prior in priors]
         return _search(fits, j, box, floors, even, 2)
 
@@ -136,15 +138,12 @@ def _average(problem: Problem, engine: Engine, free: Answer, j: int, box: Box) -
         and plain.sigma[0] < beliefs.RESOLVING * plain.sigma[-1]
     ):
         found = local(box.minimize(*Stack(plain, j).at(0.0))[0], 0)
-    if _mean(found)[0][len(even) :].sum() < 0.5:
-        found = local(x, *beliefs.LOCAL_ORDERS)
-    # Either kind of smooth x fits, and only hindsight prefers one. So the first keeps half.
     shares = _mean(found)[0]
-    given_up = (
-        shares / 2 * [p.fit.prior.kind == "local" and p.fit.prior.order > 0 for p, _ in found]
-    )
-    weights = shares - given_up + given_up.sum() * np.pad(weights, (0, len(found) - len(even)))
-    x = weights @ np.array([path.solved[i] for path, i in found])
+    if shares[len(even) :].sum() < 0.5:
+        # Either kind of smooth x fits, and only hindsight prefers one. So the first keeps half.
+        found = local(x, beliefs.LOCAL_ORDER)
+        shares = (_mean(found)[0] + np.pad(weights, (0, len(found) - len(even)))) / 2
+    weights, x = shares, shares @ np.array([path.solved[i] for path, i in found])
     path, i = found[int(weights.argmax())]
     fit = path.fit
     return Answer(

@@ -15,29 +15,30 @@ class Box:
         self.lower, self.upper = lower, upper
         self._open = np.isinf(lower) & np.isinf(upper)
         self._held = ~self._open & (lower < upper)
-        self._rising = np.isfinite(lower)
+        self._has_open, rising = self._open.any(), np.isfinite(lower)
+        self._corner = np.where(self._open, 0, np.where(rising, lower, upper))
+        self._widths, self._signs = (upper - lower)[self._held], 2.0 * rising[self._held] - 1
 
     def holds(self, x: Array) -> bool:
         return bool(np.all((self.lower <= x) & (x <= self.upper)))
 
     def clip(self, x: Array) -> Array:
-        return np.clip(x, self.lower, self.upper)
+        return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def minimize(self, M: Array, c: Array) -> tuple[Array, float]:
         """Return the x in the box that minimizes ‖Mx − c‖², and that minimum."""
-        held, rising = self._held, self._rising
-        corner = np.where(self._open, 0, np.where(rising, self.lower, self.upper))
-        x, K, d = corner.copy(), M if held.all() else M[:, held], c - M @ corner
-        if self._open.any():
+        held, x = self._held, self._corner.copy()
+        K, d = M[:, held], c - M @ x
+        if self._has_open:
             # The unbounded unknowns fit whatever the others leave, so project them out.
             lengths = _lengths(M[:, self._open])
             images = M[:, self._open] / lengths
             inverse = np.linalg.pinv(images)
             K, d = K - images @ (inverse @ K), d - images @ (inverse @ d)
-        if held.any():
-            widths, signs = (self.upper - self.lower)[held], np.where(rising[held], 1.0, -1.0)
-            x[held] += signs * _from_corner(K * signs, d, widths)
-        if self._open.any():
+            K[:, _lengths(K) < 1e-13 * _lengths(M[:, held])] = 0
+        if len(self._signs):
+            x[held] += self._signs * _from_corner(K * self._signs, d, self._widths)
+        if self._has_open:
             x[self._open] = inverse @ (c - M @ x) / lengths
         x = self.clip(x)
         r = M @ x - c

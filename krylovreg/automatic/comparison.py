@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import Protocol
 
 import numpy as np
@@ -54,14 +53,28 @@ class Comparison:
         self.all = np.arange(engine.B.shape[1])
         self._scale = (abs(first.C) ** 2).sum(axis=0) + first.rest + first.eps**2
         self.fits: list[Fit] = []
-        self._test(self.priors, WHITE, self.all)
+        self._test([p for p in self.priors if not p.guided], WHITE, self.all)
+        self._guided = self._like_the_guess()
+        self._test([p for p in self.priors if p.guided], WHITE, self.all)
+
+    def _like_the_guess(self) -> Array:
+        """Say for each column whether x resembles the guess. A few coefficients fit any guess."""
+        alike = np.zeros(len(self.all), bool)
+        for prior in [p for p in self.priors if p.guided][:1]:
+            guess = prior.apply(np.eye(prior.size, 1, 1 - prior.size, self.engine.B.dtype))[:, 0]
+            for fit, columns in self.led():
+                X = fit.solutions(columns)[guess != 0]
+                sizes = np.linalg.norm(guess) * np.linalg.norm(X, axis=0)
+                alike[columns] = abs(guess[guess != 0].conj() @ X) >= beliefs.ALIKE * sizes
+        return alike
 
     def _test(self, priors: Sequence[Prior], noise: Noise, columns: Array) -> Array:
         """Weigh these priors with this noise, and return their least cost for each column."""
         least = np.full(len(self.all), np.inf)
-        for prior in priors if len(columns) else ():
-            if spectrum := self.engine.spectrum(prior, noise, self.variance):
-                self.fits.append(Fit(spectrum, columns, self.variance, self._scale))
+        for prior in priors:
+            own = columns[self._guided[columns]] if prior.guided else columns
+            if len(own) and (spectrum := self.engine.spectrum(prior, noise, self.variance)):
+                self.fits.append(Fit(spectrum, own, self.variance, self._scale))
                 least = np.minimum(least, self.fits[-1].cost)
         return least
 
@@ -154,14 +167,6 @@ class Comparison:
             found.append(Noise(deviations=deviations[:, 0]))
         return found
 
-    def _drop_idle_guess(self) -> Array:
-        """Say for each column whether the guess is likely to help, and forget it where not."""
-        guided = [fit.prior.guided for fit in self.fits]
-        used = self.weights()[guided].sum(axis=0) > beliefs.PLAUSIBLE
-        for fit in compress(self.fits, guided):
-            fit.cost[~used] = np.inf
-        return used
-
     def signal(self) -> Array:
         """Say for each column whether some prior explains it better than noise alone."""
         even = [fit for fit in self.fits if not fit.noise.correlation]
@@ -239,7 +244,6 @@ class Comparison:
 
     def answers(self) -> list[Answer]:
         """Return the mean of x for each column, if there is noise."""
-        guided = self._drop_idle_guess()
         X, dissent = self._average()
         answers, total = [], weigh(self.costs().T)[0]
         for j, i in enumerate(self.leaders()):
@@ -251,7 +255,7 @@ class Comparison:
             if dissent[:, j].sum() > beliefs.PLAUSIBLE:
                 answer.doubts.add(Doubt.RIVAL)
                 answer.rival = self.fits[dissent[:, j].argmax()]
-            if not guided[j] and any(prior.guided for prior in self.priors):
+            if not self._guided[j] and any(prior.guided for prior in self.priors):
                 answer.doubts.add(Doubt.IDLE_GUESS)
             answers.append(answer)
         return answers

@@ -25,6 +25,8 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
 
     # 1. Weigh the hypotheses. Unless A smooths, other kinds of noise would pass for any signal.
     priors = problem.priors[:1] if first.well_conditioned else problem.priors
+    if first.dimension < first.prior.size:
+        priors = [prior for prior in priors if prior.kind != "level"]
     comparison = Comparison(engine, first, priors, variance)
     white = [comparison.fits[i] for i in comparison.leaders()]
     noise_shows = tall or first.smoothing
@@ -34,7 +36,9 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
     unexplained = comparison.unexplained() & suspicious
 
     answers: list[Answer | None] = []
-    for j, answer in enumerate(comparison.answers()):
+    averages = comparison.answers()
+    leaders = [comparison.fits[i] for i in comparison.leaders()]
+    for j, answer in enumerate(averages):
         # 2. Least squares is the answer if b may well be exact, if a filter would keep everything,
         #    or if b does not obey the Picard condition. Otherwise it is the average.
         if first.cut_short:
@@ -43,14 +47,11 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             likeliest = min(comparison.fits, key=lambda fit: fit.exact_cost[j]).spectrum
             filtered, answer = answer, _least_squares(engine, answer, likeliest, j)
             answer.exact, answer.noise = True, WHITE
-            far = norm(answer.x - filtered.x) > beliefs.VERY_DIFFERENT * norm(filtered.x.copy())
-            if far and exactness[j] < 1 - beliefs.PLAUSIBLE and likeliest.prior.kind != "units":
+            change = norm(answer.x - filtered.x) / (norm(filtered.x) or 1)
+            risky = (1 - exactness[j]) * change**2 > beliefs.RISK * exactness[j]
+            if risky and likeliest.prior.kind != "units":
                 answer.doubts.add(Doubt.MAYBE_NOISY)
-        elif (
-            first.well_conditioned
-            or comparison.leader(j).keeps_all(j)
-            or (tall and white[j].keeps_all(j))
-        ):
+        elif first.well_conditioned or leaders[j].keeps_all(j) or (tall and white[j].keeps_all(j)):
             answer = _least_squares(engine, answer, answer.spectrum, j)
         elif (
             variance is None

@@ -198,16 +198,16 @@ class Fit:
         self.cost, self.exact_cost = np.full((2, k), np.inf)
         self.variance, self.lam, self.kept = np.zeros(k), np.zeros(k), np.zeros((r, k))
 
+        spare = len(self.prior.powers) > 1 and spectrum.counts.weight.sum() > beliefs.SPARE
         costs, variances = self.costs_of(self.misfits(columns), columns)
-        if variance is None and grid.exact.any():
-            self.exact_cost[columns] = weigh(costs[:, grid.exact])[0]
-            costs[:, grid.exact] = np.inf
+        if variance is None and (exact := grid.exact).any():
+            self.exact_cost[columns] = weigh(costs[:, exact])[0]
+            costs[:, exact] = np.inf
         self.cost[columns], weights = weigh(costs)
-        if len(self.prior.powers) > 1 and spectrum.counts.weight.sum() > beliefs.SPARE:
-            for i, j in enumerate(columns):
-                if found := self._refit(j, weights[i]):
-                    weights[i], variances[i] = found
-        self._weights, self._variances, self._columns = weights, variances, columns
+        for i, j in enumerate(columns if spare else ()):
+            if found := self._refit(j, weights[i]):
+                weights[i], variances[i] = found
+        self._weights, self._variances = weights, variances
         self.kept[:, columns] = (weights @ grid.kept).T
         self.variance[columns] = np.einsum("ij,ij->i", weights, variances)
         self.lam[columns] = grid.lam[0] * np.exp(weights @ np.log(grid.lam / grid.lam[0]))
@@ -233,7 +233,7 @@ class Fit:
 
     def points(self, column: int) -> tuple[Array, Array]:
         """Return the probability and s² of each point, if there is noise."""
-        i = np.searchsorted(self._columns, column)
+        i = np.searchsorted(np.flatnonzero(np.isfinite(self.cost)), column)
         return self._weights[i], self._variances[i]
 
     @cached_property
@@ -267,11 +267,13 @@ class Fit:
         if self._given is not None:
             variance = self._given[columns, None] + 0 * misfit
             return spectrum.parts * (misfit / variance + m * np.log(variance)) + fixed, variance
-        variance = misfit / m
-        costs = spectrum.parts * m * (np.log(variance) + 1) + fixed
-        share = misfit / self._scale[columns, None]
-        costs += beliefs.correlated_level(share, m) if self.noise.correlation else 0
-        return costs + beliefs.noise_level(share), variance
+        share, costs = misfit / self._scale[columns, None], np.log(misfit)
+        costs *= spectrum.parts * m
+        costs += fixed + spectrum.parts * m * (1 - math.log(m))
+        costs += beliefs.noise_level(share)
+        if self.noise.correlation:
+            costs += beliefs.correlated_level(share, m)
+        return costs, misfit / m
 
     def solutions(self, columns: Array) -> Array:
         """Return the mean of x for these columns, if there is noise."""
@@ -294,9 +296,10 @@ class Fit:
 def weigh(costs: Array) -> tuple[Array, Array]:
     """Return the cost of each row's alternatives taken together, and their probabilities."""
     least = costs.min(axis=-1, keepdims=True)
-    weights = np.exp(np.maximum((least - costs) / 2, -100))
-    total = weights.sum(axis=-1, keepdims=True)
-    return (least - 2 * np.log(total))[..., 0], weights / total
+    weights = np.maximum((least - costs) / 2, -100)
+    total = np.exp(weights, out=weights).sum(axis=-1, keepdims=True)
+    weights /= total
+    return (least - 2 * np.log(total))[..., 0], weights
 
 
 def normal(rng: Generator, shape: int | tuple[int, int], dtype: np.dtype) -> Array:

@@ -24,7 +24,7 @@ from krylovreg.core.vectors import Array
 from krylovreg.solvers.result import Result, warn
 from krylovreg.solvers.system import Options, check_labels
 
-_GROUP = 128  # the most columns that are fitted as one array
+_GROUP = 64  # the most columns that are fitted as one array
 
 
 def solve_many(A: Any, B: Any, *, executor: Any = None, **options: Any) -> list[Result]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -81,11 +82,12 @@ class Noise:
         return f"the noise {' and '.join(kinds) or 'is white'}{apart}"
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Noise) and self._key() == other._key()
+        return isinstance(other, Noise) and self._key == other._key
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(self._key)
 
+    @cached_property
     def _key(self) -> tuple[float, int, tuple[int, ...]]:
         return self.correlation, id(self.deviations), self.outliers
 

@@ -77,6 +77,11 @@ class Problem:
 
         self.free = arguments.free_positions(request.free, n)
         self.penalized = np.delete(np.arange(n), self.free) if len(self.free) else range(n)
+        self.kind = self.kind if len(self.penalized) else "plain"
+        if self.kind in ("edges", "sparse") and A.dtype.kind == "c":
+            raise ValueError(
+                f"prior={self.kind!r} needs a real x, but A or b is complex. Try real=True."
+            )
         self.grid, self.x_shape = arguments.grid(request.shape, request.A, system, len(self.free))
         self.bounds = arguments.bounds(request.bounds, system, self.x_shape, self.free)
         self.guess = None
@@ -217,7 +222,6 @@ class Problem:
             smooth = [
                 priors.smooth(self.grid, k, ends) for ends in (True, False) for k in (1, 2, 3)
             ]
-            smooth.append(priors.bumpy(self.grid))
         if self._inverse:
             found = [priors.penalized(self._inverse)]
         elif self.kind == "smooth" and smooth:
@@ -230,14 +234,20 @@ class Problem:
             found += [priors.guided(prior, guess, self.A.dtype) for prior in bases]
         return [priors.placed(prior, self.penalized, self.A.shape[1]) for prior in found]
 
-    def local_priors(self, x: Array, orders: tuple[int, ...], box: Box) -> list[Prior]:
-        """Return the priors that follow the height of a first answer, if x may be smooth."""
+    @cached_property
+    def peaked_priors(self) -> list[Prior]:
+        """The further hypotheses within bounds. Unbounded, they overshoot what A hardly sees."""
+        if not any(prior.order for prior in self.priors):
+            return []
+        return [priors.placed(priors.bumpy(self.grid), self.penalized, self.A.shape[1])]
+
+    def local_priors(self, x: Array, order: int, box: Box) -> list[Prior]:
+        """Return the prior that follows the height of a first answer, if x may be smooth."""
         sides = (x - box.lower)[self.penalized], (box.upper - x)[self.penalized]
         heights = min(sides, key=np.median)
-        if not (np.isfinite(heights).all() and any(prior.order for prior in self.priors)):
+        if not (np.isfinite(heights).all() and self.peaked_priors):
             return []
-        found = [priors.local(self.grid, heights, order) for order in orders]
-        return [priors.placed(prior, self.penalized, len(x)) for prior in found]
+        return [priors.placed(priors.local(self.grid, heights, order), self.penalized, len(x))]
 
     def _units(self) -> list[Prior]:
         matrix: Any = self.factorization.A if self.is_factored else self.A.matrix

@@ -15,8 +15,8 @@ class Smoothing:
     """W = Δ^(−order/2) by fast sines, which die out at the ends, or by fast cosines.
 
     Cosines are flat at the ends. So polynomials below the order stand beside them, to free the
-    level and the slopes. With a `knee`, all waves of up to that many half periods are about equally
-    strong, so features are shorter than the grid. Nothing as large as x is made until it is used.
+    level and the slopes. With a `knee` there are none, and all waves of up to that many half
+    periods are about equally strong. Nothing as large as x is made until it is used.
     """
 
     def __init__(self, shape: Shape, order: int, free_ends: bool, knee: float = 0.0) -> None:
@@ -24,7 +24,7 @@ class Smoothing:
         self._shape = tuple(side for side in shape if side > 1)
         self._order, self._free_ends, self._n = order, free_ends, math.prod(shape)
         degrees = product(*(range(min(order, side)) for side in self._shape))
-        self._degrees = [d for d in degrees if sum(d) < (1 if knee else order)] if free_ends else []
+        self._degrees = [d for d in degrees if sum(d) < order] if free_ends and not knee else []
         self.size = self._n + len(self._degrees)
 
     @cached_property
@@ -40,7 +40,7 @@ class Smoothing:
     @cached_property
     def _polynomials(self) -> Array:
         points = [np.linspace(-1, 1, side) for side in self._shape]
-        bases = [np.linalg.qr(np.vander(t, self._order or 1, increasing=True))[0] for t in points]
+        bases = [np.linalg.qr(np.vander(t, self._order, increasing=True))[0] for t in points]
         columns = np.zeros((self._n, len(self._degrees)))
         for column, degrees in zip(columns.T, self._degrees, strict=True):
             column[:] = reduce(np.kron, [B[:, d] for B, d in zip(bases, degrees, strict=True)])

@@ -48,7 +48,7 @@ class Operator:
 
     def __post_init__(self) -> None:
         self.eps = float(np.finfo(self.dtype).eps)
-        self.spectral = max(self.spectral, self.frobenius / math.sqrt(min(self.shape)))
+        self.spectral = max(self.spectral, self.frobenius / math.sqrt(min(self.shape) or 1))
 
     def matvec(self, v: Array) -> Array:
         """Return Av."""
