@@ -46,7 +46,7 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
         elif exactness[j] >= beliefs.EXACT:
             likeliest = min(comparison.fits, key=lambda fit: fit.exact_cost[j]).spectrum
             filtered, answer = answer, _least_squares(engine, answer, likeliest, j)
-            answer.exact, answer.noise = True, WHITE
+            answer.exact, answer.noise = True, answer.spectrum.noise
             change = norm(answer.x - filtered.x) / (norm(filtered.x) or 1)
             risky = (1 - exactness[j]) * change**2 > beliefs.RISK * exactness[j]
             if risky and likeliest.prior.kind != "units":
@@ -61,7 +61,7 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             unfiltered = _least_squares(engine, answer, first, j)
             limit = 1e3 if first.smoothing else _most_growth(first)
             if first.sigma[0] * norm(unfiltered.x) <= limit:
-                answer = unfiltered
+                answer, unfiltered.noise = unfiltered, WHITE
             answer.doubts = set() if answer is unfiltered else {Doubt.NO_SIGNAL}
         if unexplained[j] and answer.lam:
             answer.doubts.add(Doubt.UNEXPLAINED)

@@ -29,7 +29,7 @@ from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
 from krylovreg.companion import notebooks, regression, scorecard, sources, workers
-from krylovreg.companion.verdicts import SHOWN
+from krylovreg.companion.verdicts import DIFFERS, SHOWN
 
 FOLDER = sources.root() / "tests" / "breaks"
 
@@ -144,7 +144,10 @@ def main(arguments: list[str]) -> int:
             print(f"{fault.chapter}: {fault.name}\n  {outcome.error or seen}", flush=True)
     for name in () if options.match else chapters:
         tested = scorecard.verdicts(notebooks.read(sources.notebook(name)))
-        blind = [item for item in tested if tested[item] != SHOWN and (name, item) not in noticed]
+        # No break can worsen a verdict that already differs.
+        blind = [
+            i for i in tested if tested[i] not in (SHOWN, DIFFERS) and (name, i) not in noticed
+        ]
         failures += len(blind)
         print(f"{name}: items that no break changed: {', '.join(blind) or 'none'}")
     return int(failures > 0)
