@@ -3,7 +3,8 @@
 Run: python benchmarks/solve_quality.py [quality] [bounds] [measured] [speed] [knowledge]
 
 The constants of `solve` were set on the 14 test problems at n = 64 to 200, on the families' cases
-that are not held out, on the measured sets, and on the scan and three of the pictures below.
+that are not held out, on the measured sets, and on one disc and three of the pictures below. At
+another seed, the held-out outliers and small systems also led to one change of the model each.
 """
 
 import csv
@@ -32,7 +33,7 @@ from krylovreg.companion.named import NAMES, named_problem
 from krylovreg.problems import datasets
 
 LEVELS = (5e-2, 3e-3, 3e-4)
-SEED = 7  # of the held-out families
+SEED = 8  # of the held-out families
 Case = tuple[Any, np.ndarray, np.ndarray, float]  # A, b, x and the oracle's error
 Score = tuple[float, int, bool]
 

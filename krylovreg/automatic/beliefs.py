@@ -38,15 +38,19 @@ DOMINANCE = 10.0
 STRONG, SPARE = 30.0, 50
 
 
-def units(condition: float, spread: float) -> float:
+def units(condition: float, gain: float) -> float:
     """Return the cost of each unknown adding about as much to b as any other, whatever its unit.
 
-    The columns of A differ in length by up to `spread`, and have this `condition` number once they
-    do not. If that is high, the short ones are more likely those that a kernel hardly sees. If it
-    is low, A looked ill-posed only through its units, and the wider their spread the surer that is.
+    With columns of equal length, A has this `condition` number. If that is still huge, the short
+    columns are more likely those that a kernel hardly sees. Otherwise A may have looked ill-posed
+    only through its units. That is the surer, the more it gained: the factor by which the condition
+    number fell, or a fifth of that by which the lengths differed.
     """
-    return 24.0 if condition > 1e6 else 4.0 if condition > 1e3 else 4 - 2 * min(np.log(spread), 10)
+    return 24.0 if condition > 1e6 else max(12 - 4 * np.log(gain), -20 if condition < 1e3 else 4)
 
+
+#: If that prior wins at a cost below this, the system is an ordinary one, for least squares.
+ORDINARY = 4.0
 
 # ---- About the noise ----
 
@@ -63,6 +67,8 @@ GROWTHS, FLOORS = (0.5, 1.0), (0.3, 0.1, 0.03, 0.01, 0.003)
 OUTLIER = 10.0
 #: In a large problem, A itself is seldom right to a few deviations. An outlier is off by more.
 FLAGRANT = 10.0
+#: More for each, times the share of the coefficients that x keeps, if x can fit any b.
+FOLLOWING = 60.0
 #: The largest share of b that counts as a few outliers.
 FEW = 1 / 12
 
@@ -72,8 +78,8 @@ def noise_level(share: np.ndarray) -> np.ndarray:
     return 8 * np.log1p(share / 0.08)
 
 
-def correlated_level(share: np.ndarray, m: int) -> np.ndarray:
-    """Return the further cost if that noise is correlated. A large, smooth part of b is signal."""
+def mimicry(share: np.ndarray, m: int) -> np.ndarray:
+    """Return the further cost of noise that looks like signal. If it is large, it is signal."""
     return m * (share / 0.04) ** 2
 
 

@@ -16,7 +16,7 @@ from krylovreg.automatic.box import Box, Stack
 from krylovreg.automatic.comparison import Engine
 from krylovreg.automatic.evidence import Fit, Spectrum, weigh
 from krylovreg.automatic.factored import Singular
-from krylovreg.automatic.noise import Noise
+from krylovreg.automatic.noise import WHITE, Noise
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
 
@@ -33,7 +33,9 @@ def within(
 ) -> Answer:
     """Return the answer for column j within the bounds, given the one without."""
     box = problem.box(size)
-    if box.holds(free.x):
+    if box.holds(free.x) and not (
+        is_small(problem, engine) and _hides_peaks(problem, free, j, box)
+    ):
         return free
     if not is_small(problem, engine):
         answer = within_large(problem, engine, free, j, box)
@@ -51,6 +53,19 @@ def within(
     if after > beliefs.CONTRADICTION * max(expected, free.spectrum.eps**0.5):
         answer.doubts.add(Doubt.CONTRADICTED)
     return answer
+
+
+def _resolves(problem: Problem, plain: Spectrum) -> bool:
+    """Say whether A shows each unknown, so that sharp peaks need no penalty beside the bounds."""
+    sigma = plain.sigma
+    return len(sigma) >= len(problem.penalized) and sigma[0] < beliefs.RESOLVING * sigma[-1]
+
+
+def _hides_peaks(problem: Problem, free: Answer, j: int, box: Box) -> bool:
+    """Say whether x may keep the bounds only because it was smoothed."""
+    if free.lam is None or not _resolves(problem, plain := free.fits[0].spectrum):
+        return False
+    return not box.holds(plain.unfiltered(np.array([j]))[:, 0])
 
 
 def _misses(engine: Engine, answer: Answer, j: int) -> bool:
@@ -124,24 +139,21 @@ def _average(problem: Problem, engine: Engine, free: Answer, j: int, box: Box) -
     even = _search(fits, j, box, floors, [], 6)
     weights, x = _mean(even)
 
-    def local(first: Array, order: int) -> list[_Point]:
+    def local(first: Array, order: int, noise: Noise) -> list[_Point]:
         """Add the points of the prior that follows a first answer."""
-        leader = even[int(weights.argmax())][0].fit
         priors = problem.local_priors(first, order, box)
-        fits = [leader.like(engine.start(prior, leader.noise), j) for prior in priors]
-        return _search(fits, j, box, floors, even, 2)
+        own = [fits[0].like(engine.start(prior, noise), j) for prior in priors]
+        return _search(own, j, box, floors, even, 2)
 
-    # If A resolves the unknowns, sharp peaks show best without a penalty.
     found, plain = even, fits[0].spectrum
-    if (
-        plain.dimension >= len(problem.penalized)
-        and plain.sigma[0] < beliefs.RESOLVING * plain.sigma[-1]
-    ):
-        found = local(box.minimize(*Stack(plain, j).at(0.0))[0], 0)
+    if _resolves(problem, plain):
+        found = local(box.minimize(*Stack(plain, j).at(0.0))[0], 0, WHITE)
     shares = _mean(found)[0]
     if shares[len(even) :].sum() < 0.5:
+        if box.holds(free.x) and not free.bounded:
+            return free
         # Either kind of smooth x fits, and only hindsight prefers one. So the first keeps half.
-        found = local(x, beliefs.LOCAL_ORDER)
+        found = local(x, beliefs.LOCAL_ORDER, even[int(weights.argmax())][0].fit.noise)
         shares = (_mean(found)[0] + np.pad(weights, (0, len(found) - len(even)))) / 2
     weights, x = shares, shares @ np.array([path.solved[i] for path, i in found])
     path, i = found[int(weights.argmax())]

@@ -111,9 +111,10 @@ class Comparison:
         for _ in range(_ROUNDS):
             leader = self.leader(0)
             for noise in self._suggestions(leader) if self.noisy()[0] else ():
-                # Noise that is correlated and also grows could pass for any peak.
-                more = noise.correlated() if noise.deviations is None else []
-                more = more if self.engine.factored or leader.noise.correlation else []
+                # Two kinds of noise together can pass for any peak or edge that x could fit.
+                safe = self.engine.factored and leader.spectrum.dimension < leader.spectrum.m
+                mixed = noise.deviations is None and (safe or leader.noise.correlation)
+                more = noise.correlated() if mixed else []
                 self._try([noise, *more], self.all, np.array([np.inf]))
             if self.leader(0) is leader:
                 break

@@ -7,7 +7,7 @@ import numpy as np
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.answer import Answer, Doubt
 from krylovreg.automatic.comparison import Comparison, Engine
-from krylovreg.automatic.evidence import Spectrum
+from krylovreg.automatic.evidence import Fit, Spectrum
 from krylovreg.automatic.noise import WHITE, neighbour_score
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
@@ -51,7 +51,11 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             risky = (1 - exactness[j]) * change**2 > beliefs.RISK * exactness[j]
             if risky and likeliest.prior.kind != "units":
                 answer.doubts.add(Doubt.MAYBE_NOISY)
-        elif first.well_conditioned or leaders[j].keeps_all(j) or (tall and white[j].keeps_all(j)):
+        elif (
+            first.well_conditioned
+            or _needs_no_filter(leaders[j], j)
+            or (tall and white[j].keeps_all(j))
+        ):
             answer = _least_squares(engine, answer, answer.spectrum, j)
         elif (
             variance is None
@@ -100,6 +104,11 @@ def decide_exact(problem: Problem, engine: Engine) -> list[Answer | None]:
             spectrum = even if lost else first
     X = spectrum.unfiltered(np.arange(engine.B.shape[1]))
     return [_checked(Answer(x, spectrum, exact=True), spectrum) for x in X.T]
+
+
+def _needs_no_filter(fit: Fit, j: int) -> bool:
+    ordinary = fit.prior.kind == "units" and fit.prior.powers[2] < beliefs.ORDINARY
+    return fit.keeps_all(j) or (ordinary and fit.spectrum.dimension == fit.prior.size)
 
 
 def _leaves_white_noise(engine: Engine, answer: Answer, j: int) -> bool:

@@ -264,6 +264,9 @@ class Fit:
         spectrum, grid, m = self.spectrum, self.spectrum.grid, self.spectrum.m
         fixed = spectrum.parts * (grid.volume[points] + spectrum.volume) + grid.cost[points]
         fixed += self.noise.cost(spectrum.rows)
+        if self.noise.outliers and spectrum.dimension >= m:
+            # Where x must follow most single values, an edge in it looks like an outlier.
+            fixed += beliefs.FOLLOWING * len(self.noise.outliers) * grid.kept[points].mean(axis=1)
         if self._given is not None:
             variance = self._given[columns, None] + 0 * misfit
             return spectrum.parts * (misfit / variance + m * np.log(variance)) + fixed, variance
@@ -271,8 +274,11 @@ class Fit:
         costs *= spectrum.parts * m
         costs += fixed + spectrum.parts * m * (1 - math.log(m))
         costs += beliefs.noise_level(share)
-        if self.noise.correlation:
-            costs += beliefs.correlated_level(share, m)
+        # Where x can fit any b, noise that grows with the signal can pass for sharp peaks too.
+        if self.noise.correlation or (
+            self.noise.deviations is not None and spectrum.dimension >= m
+        ):
+            costs += beliefs.mimicry(share, m)
         return costs, misfit / m
 
     def solutions(self, columns: Array) -> Array:

@@ -241,7 +241,6 @@ class Singular(Spectrum):
         unfitted = totals - shares @ abs(self.factors.left.conj().T @ whitened) ** 2
         unfitted = np.where(unfitted > 1e-12 * totals, unfitted, np.inf)
 
-        doubt = 1 - kept.sum() / m  # the more of b that x can follow, the likelier it is the cause
         rows: list[int] = []
         taken: list[Array] = []
         misfit, misses, gains = m * variance, [], [0.0]
@@ -250,7 +249,7 @@ class Singular(Spectrum):
             i = int(scores.argmax())
             rest = max(misfit - scores[i], 1e-3 * misfit)
             t2 = scores[i] * (m - len(rows)) / rest
-            if t2 < 6 or (abs(g.conj() @ features) ** 2 / unfitted).max() > doubt * scores[i]:
+            if t2 < 6 or (abs(g.conj() @ features) ** 2 / unfitted).max() > 1.05 * scores[i]:
                 break
             gain = self.parts * (m * np.log(misfit / rest) - np.log(t2) - 1)
             gains.append(gains[-1] + gain - outlier_cost(self.rows) / 2)

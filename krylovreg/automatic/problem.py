@@ -222,6 +222,10 @@ class Problem:
             smooth = [
                 priors.smooth(self.grid, k, ends) for ends in (True, False) for k in (1, 2, 3)
             ]
+            # Very smooth bumps overshoot where A sees next to nothing, unless bounds hold them.
+            lengths = self._lengths
+            if lengths is not None and lengths.min() > 1e-3 * lengths.max():
+                smooth.append(priors.bumpy(self.grid))
         if self._inverse:
             found = [priors.penalized(self._inverse)]
         elif self.kind == "smooth" and smooth:
@@ -236,8 +240,8 @@ class Problem:
 
     @cached_property
     def peaked_priors(self) -> list[Prior]:
-        """The further hypotheses within bounds. Unbounded, they overshoot what A hardly sees."""
-        if not any(prior.order for prior in self.priors):
+        """The prior of bumps, if x may be smooth and `priors` lacks it."""
+        if not 0 < max(prior.order for prior in self.priors) < beliefs.BUMPS[0]:
             return []
         return [priors.placed(priors.bumpy(self.grid), self.penalized, self.A.shape[1])]
 
@@ -245,23 +249,30 @@ class Problem:
         """Return the prior that follows the height of a first answer, if x may be smooth."""
         sides = (x - box.lower)[self.penalized], (box.upper - x)[self.penalized]
         heights = min(sides, key=np.median)
-        if not (np.isfinite(heights).all() and self.peaked_priors):
+        if not (np.isfinite(heights).all() and any(prior.order for prior in self.priors)):
             return []
         return [priors.placed(priors.local(self.grid, heights, order), self.penalized, len(x))]
 
-    def _units(self) -> list[Prior]:
+    @cached_property
+    def _lengths(self) -> Array | None:
+        """The norms of the columns that are not free, if they are at hand."""
         matrix: Any = self.factorization.A if self.is_factored else self.A.matrix
-        if matrix is None or not len(self.penalized):
-            return []
+        if matrix is None:
+            return None
         if sparse.issparse(matrix):
-            lengths = np.sqrt(np.ravel(abs(matrix).power(2).sum(axis=0)))[self.penalized]
-        else:
-            lengths = np.sqrt(np.einsum("ij,ij->j", matrix, matrix.conj()).real)[self.penalized]
+            return np.sqrt(np.ravel(abs(matrix).power(2).sum(axis=0)))[self.penalized]
+        return np.sqrt(np.einsum("ij,ij->j", matrix, matrix.conj()).real)[self.penalized]
+
+    def _units(self) -> list[Prior]:
+        if (lengths := self._lengths) is None:
+            return []
         seen = lengths[lengths > 0]
         if not len(seen) or seen.max() < 2 * seen.min():
             return []  # it would be the plain prior again
-        cost = beliefs.units(math.inf, seen.max() / seen.min())
+        cost = beliefs.units(math.inf, 1)
         if self.is_factored and len((rows := self.factorization.rows(WHITE)).G):
             even = np.linalg.cond(rows.G / np.where(rows.lengths, rows.lengths, 1))
-            cost = beliefs.units(even, seen.max() / seen.min())
+            cost = beliefs.units(
+                even, max(np.linalg.cond(rows.G) / even, seen.max() / seen.min() / 5)
+            )
         return [priors.units(lengths, cost)]

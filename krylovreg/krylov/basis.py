@@ -14,7 +14,7 @@ class Basis:
 
     def __init__(self, size: int, dtype: np.dtype) -> None:
         self.size, self.dtype = size, dtype
-        self._rows = min(max(_BLOCK_BYTES // (size * dtype.itemsize), 8), 128)
+        self._rows = min(max(_BLOCK_BYTES // (size * dtype.itemsize or 1), 8), 128)
         self._blocks: list[Array] = []
         self._count = 0
 

@@ -47,6 +47,15 @@ def test_the_sign_of_x_helps_far_more_than_clipping_does():
     assert np.linalg.norm(b - A @ result.x) == pytest.approx(np.linalg.norm(b - A @ x), rel=0.2)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_sharp_rings_in_counts_keep_their_height(seed):
+    edges, r = np.arange(121.0), np.arange(120)
+    A = 2 * np.diff(np.sqrt(np.clip(edges**2 - edges[:-1, None] ** 2, 0, None)))
+    x = sum(h * np.exp(-0.5 * (r - c) ** 2) for c, h in ((40, 4), (70, 7), (90, 10)))
+    b = np.random.default_rng(seed).poisson(A @ x)
+    assert kr.solve(A, b, sigma=np.sqrt(b + 1), bounds=(0, None)).x[90] > 7.5
+
+
 def test_bounds_that_are_far_away_change_nothing():
     A, b, _ = peaks()
     np.testing.assert_array_equal(kr.solve(A, b, bounds=(-9, 9)).x, kr.solve(A, b).x)

@@ -130,6 +130,15 @@ def test_an_edge_in_x_is_not_taken_for_outliers_in_b():
     assert not kr.solve(A, problems.add_noise(A @ x, 2e-3)).outliers.size
 
 
+@pytest.mark.parametrize("row", [0, 30, 79])
+def test_an_outlier_is_found_in_data_to_be_differentiated(row):
+    A, x = np.tril(np.ones((80, 80))), np.sin(np.linspace(0, 7, 80))
+    b = problems.add_noise(A @ x, 1e-2) + 4.0 * (np.arange(80) == row)
+    result = kr.solve(A, b)
+    assert result.outliers.tolist() == [row]
+    assert distance(result.x, x) < 0.15
+
+
 def test_a_hum_that_no_hypothesis_explains_warns_and_the_advice_helps():
     p = problems.gravity(200)
     hum = np.sin(1.9 * np.arange(200))
