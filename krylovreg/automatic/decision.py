@@ -35,6 +35,10 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
     exactness, signal = comparison.exactness(), comparison.signal() | (not problem.judges_signal)
     unexplained = comparison.unexplained() & suspicious
 
+    def is_credible(average: Answer, j: int) -> bool:
+        """Say whether b is signal over noise. Unless that shows, x must leave white noise."""
+        return bool(signal[j]) and (noise_shows or _leaves_white_noise(engine, average, j))
+
     answers: list[Answer | None] = []
     averages = comparison.answers()
     leaders = [comparison.fits[i] for i in comparison.leaders()]
@@ -49,7 +53,7 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             answer.exact, answer.noise = True, answer.spectrum.noise
             change = norm(answer.x - filtered.x) / (norm(filtered.x) or 1)
             risky = (1 - exactness[j]) * change**2 > beliefs.RISK * exactness[j]
-            if risky and likeliest.prior.kind != "units":
+            if risky and likeliest.prior.kind != "units" and is_credible(filtered, j):
                 answer.doubts.add(Doubt.MAYBE_NOISY)
         elif (
             first.well_conditioned
@@ -57,11 +61,7 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             or (tall and white[j].keeps_all(j))
         ):
             answer = _least_squares(engine, answer, answer.spectrum, j)
-        elif (
-            variance is None
-            and problem.judges_signal
-            and not (signal[j] and (noise_shows or _leaves_white_noise(engine, answer, j)))
-        ):
+        elif variance is None and problem.judges_signal and not is_credible(answer, j):
             unfiltered = _least_squares(engine, answer, first, j)
             limit = 1e3 if first.smoothing else _most_growth(first)
             if first.sigma[0] * norm(unfiltered.x) <= limit:
