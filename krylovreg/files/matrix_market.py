@@ -1,9 +1,12 @@
-"""Matrix Market files. SciPy's reader refuses vectors, and allocates what a header declares."""
+"""Matrix Market files.
+
+SciPy's `mmread` refuses vectors, and reads 1.5D+02 as 1.5 and 1,5 as 1. That of SciPy 1.11 hangs
+on a header that is cut short. So NumPy reads the entries.
+"""
 
 import io
-import itertools
 import re
-from collections.abc import Iterator
+import warnings
 
 import numpy as np
 
@@ -30,14 +33,9 @@ def read(text: str) -> Matrix:
     """Return a sparse matrix for the coordinate format, and an array for the array format."""
     kind, layout, field, symmetry = _banner(text)
     axes, indexed = 2 if kind == "matrix" else 1, layout == "coordinate"
-    line, words = next(_lines(text), (0, []))
-    if len(words) != axes + indexed or not all(re.fullmatch(r"[-+]?\d{1,30}", w) for w in words):
-        raise ValueError(
-            f"line {line} should give the size as {axes + indexed} whole numbers."
-            if words
-            else "it ends before the line that gives the size."
-        )
-    sizes = [int(word) for word in words]
+    # Fortran writes 1D+00.
+    stream = io.BytesIO(text.encode("ascii", "replace").translate(bytes.maketrans(b"dD", b"ee")))
+    sizes = _sizes(stream, axes + indexed)
     m, n = shape = sizes[0], sizes[1] if axes == 2 else 1
     limits.check_shape(shape, sizes[-1] if indexed else None)
     skew = symmetry == "skew-symmetric"
@@ -47,7 +45,7 @@ def read(text: str) -> Matrix:
     count = sizes[-1] if indexed else dense_count
 
     first = axes * indexed
-    table = _table(text, line, first + _NUMBERS[field])
+    table = _entries(stream, first + _NUMBERS[field], text)
     if len(table) != count:
         raise ValueError(f"it declares {count} entries, but holds {len(table)}.")
     values = np.ones(count) if field == "pattern" else table[:, first]
@@ -81,33 +79,24 @@ def _banner(text: str) -> list[str]:
     return words[1:]
 
 
-def _lines(text: str) -> Iterator[tuple[int, list[str]]]:
-    """Yield the number and the words of each line after the banner that is not a comment."""
-    number, position = 1, 0
-    for match in itertools.islice(re.finditer(r"\S.*", text), 1, None):
-        number, position = number + text.count("\n", position, match.start()), match.start()
-        if words := match[0].partition("%")[0].split(maxsplit=8):
-            yield number, words
+def _sizes(stream: io.BytesIO, count: int) -> list[int]:
+    """Read up to the first line that is neither the banner nor a comment."""
+    for number, line in enumerate(stream, 1):
+        words = line.partition(b"%")[0].split(maxsplit=count)
+        if len(words) == count and all(re.fullmatch(rb"[-+]?\d{1,30}", word) for word in words):
+            return [int(word) for word in words]
+        if words and words[0].lower() != b"matrixmarket":
+            raise ValueError(f"line {number} should give the size as {count} whole numbers.")
+    raise ValueError("it ends before the line that gives the size.")
 
 
-def _table(text: str, size_line: int, width: int) -> Array:
-    """Read the entries with NumPy, and go through them by line only to find a fault."""
-    if not list(itertools.islice(_lines(text), 1, 2)):
-        return np.empty((0, width))
-    # Fortran writes 1D+00.
-    stream = io.BytesIO(text.encode("ascii", "replace").translate(bytes.maketrans(b"dD", b"ee")))
+def _entries(stream: io.BytesIO, width: int, text: str) -> Array:
+    """Read the remaining lines. `text` is the whole file, to quote from."""
     try:
-        table = np.loadtxt(stream, comments="%", skiprows=size_line, ndmin=2, encoding="ascii")
-        if table.shape[1] == width:
-            return table
+        with warnings.catch_warnings(action="ignore"):  # that there are no entries
+            return np.loadtxt(stream, [("entry", float, (width,))], comments="%", ndmin=1)["entry"]
     except ValueError:
-        pass
-    for number, words in itertools.islice(_lines(text), 1, None):
-        if len(words) != width:
-            raise ValueError(f"line {number} should hold {width} numbers, not {len(words)}.")
-        for word in words:
-            try:
-                float(word.lower().replace("d", "e").replace("_", "?").encode())
-            except ValueError:
-                raise ValueError(f"line {number}: {word[:40]!r} is not a number.") from None
-    raise ValueError("its entries are not numbers separated by spaces.")
+        # NumPy does not count comments in its message, but stops right after the line at fault.
+        before, _, line = text[: stream.tell()].rstrip().rpartition("\n")
+        number = before.count("\n") + 2
+        raise ValueError(f"line {number} should hold {width} numbers: {line[:80]!r}.") from None

@@ -88,6 +88,10 @@ def test_valid_matrix_market_files_agree_with_scipy(data_folder):
         assert_array_equal(dense(files.read(path)), expected, err_msg=path.name)
 
 
+def test_matrix_market_may_have_fortrans_exponents(read):
+    assert_array_equal(read(BANNER + b"1 1 1\n1 1 1.5D+02\n"), [[150]])
+
+
 def test_invalid_matrix_market_files_get_one_line_with_their_name(data_folder):
     paths = list(data_folder.glob("matrix-market/invalid/*.mtx"))
     assert len(paths) == 31
@@ -184,14 +188,15 @@ def test_pickles_are_refused(read):
         (BANNER.replace(b"general", b"symmetric") + b"2 2 2\n1 2 5\n2 1 5\n", "both sides"),
         (BANNER + b"2 2 1\n1.5 1 5\n", "row index 1.5"),
         (BANNER + b"2 2 1\n2 1 nan\n", "row 2, column 1 is nan"),
-        (BANNER + b"2 2 1\n2 1 1,5\n", "line 3: '1,5' is not a number"),
+        (BANNER + b"2 2 2\n%\n\n2 1 1,5\n1 1 1\n", "line 5 should hold 3 numbers: '2 1 1,5'"),
+        (BANNER + b"2 2 2\n1 1 1\n2 1", "line 4 should hold 3 numbers: '2 1'"),
         (
             saved(np.savez, format="csr", shape=[2, 2], data=[1], indices=[9], indptr=[0, 1, 1]),
             "10",
         ),
         (gzip.compress(b"1 2\n3 4\n")[:-9], "cut short"),
     ],
-    ids=range(6),
+    ids=range(7),
 )
 def test_a_file_that_could_give_a_wrong_matrix_is_refused(read, data, cause):
     with pytest.raises(ValueError, match=cause):
