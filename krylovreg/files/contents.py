@@ -1,7 +1,8 @@
-"""What the readers share: variables to choose from, and checked sparse matrices."""
+"""What the readers share: variables to choose from, errors, and checked sparse matrices."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,21 +14,22 @@ from krylovreg.files import limits
 Matrix = Any  # a NumPy array or a SciPy sparse array
 
 
-class Variable(NamedTuple):
-    """An array of numbers in a file. Only the chosen one is loaded."""
+class Unloaded(NamedTuple):
+    """An array of numbers in a file, which is loaded only if it is chosen."""
 
     shape: tuple[int, ...]
     load: Callable[[], Matrix]
 
 
-def choose(variables: Mapping[str, Variable], name: str | None) -> Matrix:
-    """Load the named variable, or the only one."""
+def choose(variables: Mapping[str, Matrix | Unloaded], name: str | None) -> Matrix:
+    """Return the named variable, or the only one."""
     if not variables:
         raise ValueError("it holds no array of numbers.")
     if name is None and len(variables) == 1:
         (name,) = variables
     if name is not None and name in variables:
-        return variables[name].load()
+        chosen = variables[name]
+        return chosen.load() if isinstance(chosen, Unloaded) else chosen
     listed = [f"{key} ({describe(value.shape)})" for key, value in variables.items()]
     cause = "it holds several variables" if name is None else f"it has no array named {name!r}"
     raise ValueError(
@@ -39,6 +41,20 @@ def choose(variables: Mapping[str, Variable], name: str | None) -> Matrix:
 def describe(shape: Sequence[int]) -> str:
     """Spell a shape in ASCII, which every terminal shows."""
     return " by ".join(map(str, shape)) or "1"
+
+
+@contextmanager
+def naming(path: Path, spec: object) -> Iterator[None]:
+    """Give an error one line that names the file, or `spec` if its content is at fault."""
+    try:
+        yield
+    except OSError as error:
+        cause = "it is a folder" if path.is_dir() else error.strerror or error
+        raise type(error)(f"Cannot read {path}: {cause}.") from None
+    except MemoryError:
+        raise ValueError(f"{spec}: it does not fit in memory.") from None
+    except ValueError as error:
+        raise ValueError(f"{spec}: {' '.join(str(error).split())}") from None
 
 
 @contextmanager

@@ -1,4 +1,7 @@
-"""Harwell–Boeing and Rutherford–Boeing files. SciPy refuses those with a right-hand side."""
+"""Harwell–Boeing and Rutherford–Boeing files.
+
+SciPy's `hb_read` refuses those that are symmetric or complex, or have a right-hand side.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,7 +10,7 @@ import numpy as np
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
-from krylovreg.files.contents import Matrix, Variable
+from krylovreg.files.contents import Matrix
 
 _HEADER = re.compile(r".*\n[ \d]+\n *[RCPI][SUHZR][AE] [- \d]+\n *\(", re.IGNORECASE)
 _SCALE = re.compile(r"(-?\d)P")
@@ -24,8 +27,8 @@ def recognizes(text: str) -> bool:
     return bool(_HEADER.match(text[:1000]))
 
 
-def variables(text: str) -> dict[str, Variable]:
-    """Return the matrix as A, and the right-hand sides, if any, as b."""
+def read(text: str, name: str | None, as_b: bool) -> Matrix:
+    """Return the matrix, named A, or the right-hand sides, named b."""
     lines = enumerate(text.upper().split("\n"), 1)
     _, cards, (kind, *sizes), formats = (_next(lines)[1].split() for _ in range(4))
     if kind[2] == "E":
@@ -55,18 +58,19 @@ def variables(text: str) -> dict[str, Variable]:
     A = compressed(n, count, None if kind[0] == "P" else forms[2])
     if kind[1] in _SYMMETRIES:
         A = contents.mirrored(A, _SYMMETRIES[kind[1]])
-    found = {"A": Variable(A.shape, lambda: A)}
+    found = {"A": A}
     if sides:
         if not (match := re.match(r" *([FM])\D*(\d+) *(\d*)", sides)):
             raise ValueError("line 5 should give the type and number of the right-hand sides.")
         width, stored = int(match[2]), int(match[3] or 0)
         limits.check_shape((m, width), stored if match[1] == "M" else None)
         if match[1] == "M":
-            b = compressed(width, stored, forms[-1])
+            found["b"] = compressed(width, stored, forms[-1])
         else:
-            b = values(forms[-1], m * width).reshape(width, m).T
-        found["b"] = Variable(b.shape, lambda: b)
-    return found
+            found["b"] = values(forms[-1], m * width).reshape(width, m).T
+    elif as_b and name is None and 1 not in A.shape:
+        raise ValueError("it holds a matrix, but no right-hand side.")
+    return contents.choose(found, name or ("b" if as_b and sides else "A"))
 
 
 def _next(lines: Lines) -> tuple[int, str]:

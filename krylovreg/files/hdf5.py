@@ -5,6 +5,7 @@ The HDF5 library can crash or loop on a damaged file, so it runs in a process of
 
 import io
 import math
+import pickle
 import subprocess
 import sys
 from collections.abc import Iterator
@@ -13,20 +14,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from krylovreg.core import extras
 from krylovreg.core.vectors import Array
-from krylovreg.files import contents, limits, npy
-from krylovreg.files.contents import Matrix, Variable
+from krylovreg.files import contents, limits
+from krylovreg.files.contents import Matrix, Unloaded
 
 _MARK = b"\x89HDF\r\n\x1a\n"
 _TEXT = ("char", b"char", "string", "sq_string")
-_REFUSED = 3  # the child's status when its output is a message
-_CHILD = (
-    "import sys; sys.path.append(sys.argv[1]); import krylovreg.files.hdf5 as h; "
-    "h._serve(*sys.argv[2:])"
-)
+_CHILD = "import sys; sys.path.append(sys.argv[1]); import krylovreg.files.hdf5 as h; h._serve()"
 
 
 def recognizes(data: bytes) -> bool:
@@ -39,26 +35,34 @@ def read(data: bytes, name: str | None) -> Matrix:
     extras.require("cli", "An HDF5 or version 7.3 .mat file", "h5py")
     # -P keeps the user's scripts in the current folder from being imported.
     command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[2])]
-    command += [] if name is None else [name]
+    request, seconds = pickle.dumps((data, name)), 30 + len(data) / 1e6
     try:
-        child = subprocess.run(
-            command, input=data, capture_output=True, timeout=30 + len(data) / 1e6, check=False
-        )
+        child = subprocess.run(command, input=request, capture_output=True, timeout=seconds)
     except subprocess.TimeoutExpired:
         raise ValueError("the HDF5 library hangs on it, so it is probably damaged.") from None
-    if child.returncode == _REFUSED:
-        raise ValueError(child.stdout.decode(errors="replace"))
     if child.returncode:
         last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise ValueError(f"the HDF5 library failed on it, so it may be damaged. {last_words}")
-    return contents.choose(npy.variables(child.stdout), None)
+    # This pickle is the child's own, and no part of the file.
+    if isinstance(answer := pickle.loads(child.stdout), Exception):
+        raise answer
+    return answer
 
 
+def _serve() -> None:
+    try:
+        answer = load(*pickle.load(sys.stdin.buffer))
+    except (ValueError, MemoryError) as error:
+        answer = error
+    pickle.dump(answer, sys.stdout.buffer)
+
+
+@contents.damage("HDF5")
 def load(data: bytes, name: str | None) -> Matrix:
     """Do the work of `read` in this process."""
     import h5py
 
-    with contents.damage("HDF5"), h5py.File(io.BytesIO(data)) as file:
+    with h5py.File(io.BytesIO(data)) as file:
         reader = _Reader(len(data), from_matlab=data.startswith(b"MATLAB"))
         found = dict(reader.variables(file, "", {file}))
         # HDF5 itself calls Octave's variable A "A/value".
@@ -66,26 +70,12 @@ def load(data: bytes, name: str | None) -> Matrix:
         return contents.choose(found, name)
 
 
-def _serve(name: str | None = None) -> None:
-    output = io.BytesIO()
-    try:
-        matrix = load(sys.stdin.buffer.read(), name)
-    except (ValueError, MemoryError) as error:
-        sys.stdout.buffer.write((str(error) or "it does not fit in memory.").encode())
-        sys.exit(_REFUSED)
-    if sparse.issparse(matrix):
-        sparse.save_npz(output, matrix, compressed=False)
-    else:
-        np.savez(output, matrix)
-    sys.stdout.buffer.write(output.getbuffer())
-
-
 class _Reader:
     def __init__(self, file_size: int, from_matlab: bool) -> None:
         self._file_size, self._from_matlab = file_size, from_matlab
         self._unpacked = 0
 
-    def variables(self, group: Any, prefix: str, seen: set) -> Iterator[tuple[str, Variable]]:
+    def variables(self, group: Any, prefix: str, seen: set) -> Iterator[tuple[str, Matrix]]:
         for key, item in _members(group).items():
             kind = item.attrs.get("MATLAB_class", "")
             if "OCTAVE_NEW_FORMAT" in item.attrs:
@@ -96,23 +86,23 @@ class _Reader:
             if "MATLAB_sparse" in item.attrs:
                 shape = int(item.attrs["MATLAB_sparse"]), _members(item)["jc"].size - 1
                 load = partial(self._sparse, item, shape, ("jc", "ir", "data"))
-                yield prefix + key, Variable(shape, load)
+                yield prefix + key, Unloaded(shape, load)
             elif isinstance(kind, str) and kind.startswith("sparse"):
                 rows, columns = (self._values(_members(item)[side]).item() for side in ("nr", "nc"))
                 load = partial(self._sparse, item, (rows, columns), ("cidx", "ridx", "data"))
-                yield prefix + key, Variable((rows, columns), load)
+                yield prefix + key, Unloaded((rows, columns), load)
             elif not hasattr(item, "dtype"):
                 if item not in seen:
                     seen.add(item)
                     yield from self.variables(item, f"{prefix}{key}.", seen)
             elif item.attrs.get("MATLAB_empty") or "OCTAVE_EMPTY_MATRIX" in item.attrs:
                 # Its values are its shape.
-                yield prefix + key, Variable((0, 0), partial(np.empty, (0, 0)))
+                yield prefix + key, np.empty((0, 0))
             elif kind not in _TEXT and _numeric(item.dtype) and item.shape is not None:
                 # MATLAB and Octave store by columns, and HDF5 by rows.
                 flip = self._from_matlab or bool(kind)
                 shape = item.shape[::-1] if flip else item.shape
-                yield prefix + key, Variable(shape, partial(self._dense, item, flip))
+                yield prefix + key, Unloaded(shape, partial(self._dense, item, flip))
 
     def _dense(self, item: Any, flip: bool) -> Array:
         limits.check_shape(item.shape)
@@ -120,7 +110,6 @@ class _Reader:
         return values.T if flip else values
 
     def _sparse(self, group: Any, shape: tuple[int, int], keys: tuple[str, ...]) -> Matrix:
-        limits.check_shape(shape, 0)
         members = _members(group)
         # A matrix of zeros has neither indices nor values.
         parts = (self._values(members[k]).ravel() if k in members else np.empty(0) for k in keys)
@@ -131,9 +120,7 @@ class _Reader:
             raise ValueError("its values lie in other files, which are not followed.")
         if not _numeric(item.dtype):
             raise ValueError(f"it holds values of type {item.dtype}, which are not numbers.")
-        self._unpacked += max(math.prod(item.shape), math.prod(item.chunks or ())) * (
-            item.dtype.itemsize
-        )
+        self._unpacked += max(item.size, math.prod(item.chunks or ())) * item.dtype.itemsize
         limits.check_expansion(self._file_size, self._unpacked)
         values = np.asarray(item[()])
         return values["real"] + 1j * values["imag"] if values.dtype.names else values

@@ -1,8 +1,7 @@
 """MATLAB files up to version 7.
 
-SciPy reads version 4. Its reader of the later ones can crash the interpreter on a damaged file,
-and allocates whatever a header declares. Numbers are a small part of that format, so they are read
-here.
+SciPy reads version 4. On a damaged file of the later ones, `loadmat` crashes the interpreter or
+allocates whatever a header declares. Numbers are a small part of that format, and are read here.
 """
 
 import io
@@ -15,10 +14,11 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
+from scipy.io import loadmat
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
-from krylovreg.files.contents import Matrix, Variable
+from krylovreg.files.contents import Matrix, Unloaded
 
 _TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
 _TYPES |= {12: "i8", 13: "u8"}
@@ -35,27 +35,27 @@ def recognizes(data: bytes) -> bool:
     return data[124:128] in (b"\0\1IM", b"\1\0MI") or _is_version_4(data)
 
 
-def variables(data: bytes) -> dict[str, Variable]:
-    """Return the arrays of numbers. The field A of a struct Problem is named Problem.A."""
-    with contents.damage("MATLAB"):
-        if _is_version_4(data):
-            return dict(_version_4(data))
-        order = "<" if data[126:128] == b"IM" else ">"
-        found: dict[str, Variable] = {}
-        unpacked = 0
-        for kind, body in _elements(memoryview(data)[128:], order):
-            if kind == _COMPRESSED:
-                stream = zlib.decompressobj()
-                kind, size = struct.unpack(order + "II", stream.decompress(body, 8))
-                unpacked += size
-                limits.check_expansion(len(data), unpacked)
-                body = memoryview(stream.decompress(stream.unconsumed_tail, size + 8))
-                # The end of the stream checks its checksum, but MATLAB sometimes writes none.
-                if not stream.eof and len(body) != size:
-                    raise ValueError("a compressed variable is damaged or cut short.")
-            if kind == _MATRIX:
-                found.update(_arrays(body, order))
-        return found
+@contents.damage("MATLAB")
+def read(data: bytes, name: str | None) -> Matrix:
+    """Return the named array, or the only one. The field A of a struct P is named P.A."""
+    variables = _version_4(data) if _is_version_4(data) else _version_5(data)
+    return contents.choose(dict(variables), name)
+
+
+def _version_5(data: bytes) -> Iterator[tuple[str, Unloaded]]:
+    order, unpacked = "<" if data[126:128] == b"IM" else ">", 0
+    for kind, body in _elements(memoryview(data)[128:], order):
+        if kind == _COMPRESSED:
+            stream = zlib.decompressobj()
+            kind, size = struct.unpack(order + "II", stream.decompress(body, 8))
+            unpacked += size
+            limits.check_expansion(len(data), unpacked)
+            body = memoryview(stream.decompress(stream.unconsumed_tail, size + 8))
+            # The end of the stream checks its checksum, but MATLAB sometimes writes none.
+            if not stream.eof and len(body) != size:
+                raise ValueError("a compressed variable is damaged or cut short.")
+        if kind == _MATRIX:
+            yield from _arrays(body, order)
 
 
 def _elements(data: memoryview, order: str) -> Iterator[Element]:
@@ -83,7 +83,7 @@ def _name(body: memoryview) -> str:
     return bytes(body[:256]).partition(b"\0")[0].decode("latin-1")
 
 
-def _arrays(body: memoryview, order: str, name: str = "") -> Iterator[tuple[str, Variable]]:
+def _arrays(body: memoryview, order: str, name: str = "") -> Iterator[tuple[str, Unloaded]]:
     if not body:
         return
     parts = _elements(body, order)
@@ -96,7 +96,7 @@ def _arrays(body: memoryview, order: str, name: str = "") -> Iterator[tuple[str,
     if not (name := name or own_name):
         return
     if flags & 0xFF != _STRUCT:
-        yield name, Variable(shape, partial(_load, parts, order, flags, shape))
+        yield name, Unloaded(shape, partial(_load, parts, order, flags, shape))
     elif math.prod(shape) == 1 and name.count(".") < _DEPTH:
         width, names = int(_numbers(next(parts), order)[0]), next(parts)[1]
         for at, (_, field) in zip(range(0, len(names), max(width, 1)), parts, strict=False):
@@ -106,24 +106,23 @@ def _arrays(body: memoryview, order: str, name: str = "") -> Iterator[tuple[str,
 def _load(parts: Iterator[Element], order: str, flags: int, shape: tuple[int, ...]) -> Matrix:
     is_sparse = flags & 0xFF == _SPARSE
     limits.check_shape(shape, 0 if is_sparse else None)
-    with contents.damage("MATLAB"):
-        if is_sparse:
-            rows, pointers = _numbers(next(parts), order), _numbers(next(parts), order)
-        real = next(parts)
-        if is_sparse and flags & _LOGICAL and len(real[1]) <= len(rows):
-            # MATLAB labels these bytes as doubles.
-            real = 2, real[1]
-        values = _numbers(real, order)
-        if not is_sparse and values.size != math.prod(shape):
-            raise ValueError(f"it declares {contents.describe(shape)} values, not {values.size}.")
-        # Whole numbers are stored in the smallest type that holds them.
-        dtype = np.dtype(np.float32 if flags & 0xFF == _SINGLE else float)
-        values = values.astype(dtype, copy=False)
-        if flags & _COMPLEX:
-            values = values + 1j * _numbers(next(parts), order).astype(dtype).reshape(values.shape)
-        if is_sparse:
-            return contents.from_columns(shape, pointers, rows, values)
-        return values.reshape(shape, order="F")
+    if is_sparse:
+        rows, pointers = _numbers(next(parts), order), _numbers(next(parts), order)
+    real = next(parts)
+    if is_sparse and flags & _LOGICAL and len(real[1]) <= len(rows):
+        # MATLAB labels these bytes as doubles.
+        real = 2, real[1]
+    values = _numbers(real, order)
+    if not is_sparse and values.size != math.prod(shape):
+        raise ValueError(f"it declares {contents.describe(shape)} values, not {values.size}.")
+    # Whole numbers are stored in the smallest type that holds them.
+    dtype = np.dtype(np.float32 if flags & 0xFF == _SINGLE else float)
+    values = values.astype(dtype, copy=False)
+    if flags & _COMPLEX:
+        values = values + 1j * _numbers(next(parts), order).astype(dtype).reshape(values.shape)
+    if is_sparse:
+        return contents.from_columns(shape, pointers, rows, values)
+    return values.reshape(shape, order="F")
 
 
 def _is_version_4(data: bytes) -> bool:
@@ -135,9 +134,7 @@ def _is_version_4(data: bytes) -> bool:
     return False
 
 
-def _version_4(data: bytes) -> Iterator[tuple[str, Variable]]:
-    from scipy.io import loadmat
-
+def _version_4(data: bytes) -> Iterator[tuple[str, Matrix]]:
     try:
         with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of spmatrix
             matrices = loadmat(io.BytesIO(data))
@@ -146,6 +143,6 @@ def _version_4(data: bytes) -> Iterator[tuple[str, Variable]]:
     for name, matrix in matrices.items():
         if sparse.issparse(matrix):
             entries = matrix.shape, matrix.row, matrix.col, matrix.data
-            yield name, Variable(matrix.shape, partial(contents.from_entries, *entries))
+            yield name, Unloaded(matrix.shape, partial(contents.from_entries, *entries))
         elif matrix.dtype.kind != "U":
-            yield name, Variable(matrix.shape, partial(np.asarray, matrix))
+            yield name, matrix

@@ -4,8 +4,9 @@ import io
 import math
 import warnings
 import zipfile
+from collections.abc import Callable
 from functools import partial
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -13,44 +14,43 @@ from scipy import sparse
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
-from krylovreg.files.contents import Matrix, Variable
+from krylovreg.files.contents import Matrix, Unloaded
 
 
+@contents.damage(".npy")
 def read(data: bytes) -> Array:
     """Return the array of a .npy file."""
     return _array(io.BytesIO(data), len(data))
 
 
-def variables(data: bytes) -> dict[str, Variable]:
-    """Return the arrays of a .npz file, or its one sparse matrix."""
-    with contents.damage(".npz"):
-        archive = zipfile.ZipFile(io.BytesIO(data))
-        members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
-        if not members:
-            raise ValueError(
-                "it is a zip archive without NumPy arrays. Unpack it, or if it is a spreadsheet, "
-                "save it as CSV."
-            )
-        # zipfile cannot unpack the other methods piece by piece.
-        if any(m.compress_type > zipfile.ZIP_DEFLATED for m in members.values()):
-            raise ValueError("it is compressed in a way that NumPy does not write.")
-        limits.check_expansion(len(data), sum(m.file_size for m in members.values()))
-        headers = {name: _header(archive.open(member)) for name, member in members.items()}
+@contents.damage(".npz")
+def read_archive(data: bytes, name: str | None) -> Matrix:
+    """Return the sparse matrix of a .npz file, or its named array, or its only one."""
+    archive = zipfile.ZipFile(io.BytesIO(data))
+    members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
+    if not members:
+        raise ValueError(
+            "it is a zip archive without NumPy arrays. Unpack it, or if it is a spreadsheet, "
+            "save it as CSV."
+        )
+    # zipfile cannot unpack the other methods piece by piece.
+    if any(m.compress_type > zipfile.ZIP_DEFLATED for m in members.values()):
+        raise ValueError("it is compressed in a way that NumPy does not write.")
+    limits.check_expansion(len(data), sum(m.file_size for m in members.values()))
+    headers = {key: _header(archive.open(member)) for key, member in members.items()}
 
-    def load(name: str, kinds: str = "biufc") -> Array:
-        with contents.damage(".npz"):
-            return _array(archive.open(members[name]), members[name].file_size, kinds)
+    def load(key: str, kinds: str = "biufc") -> Array:
+        return _array(archive.open(members[key]), members[key].file_size, kinds)
 
     if {"format", "shape", "data"} <= members.keys() and headers["format"][2].kind in "SU":
-        with contents.damage("sparse .npz"):
-            matrix = _sparse(load)
-        return {"A": Variable(matrix.shape, lambda: matrix)}
+        return contents.choose({"A": _sparse(load, "row" in members)}, name)
     # Objects stay on the list, so that asking for one says why it is not read.
-    return {
-        name: Variable(shape, partial(load, name))
-        for name, (shape, _, dtype) in headers.items()
+    found = {
+        key: Unloaded(shape, partial(load, key))
+        for key, (shape, _, dtype) in headers.items()
         if dtype.kind in "biufcO"
     }
+    return contents.choose(found, name)
 
 
 def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
@@ -67,7 +67,8 @@ def _header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
 
 
 def _array(stream: IO[bytes], available: int, kinds: str = "biufc") -> Array:
-    shape, fortran, dtype = _header(stream)
+    """Check the header first: `numpy.load` allocates whatever it declares."""
+    shape, _, dtype = _header(stream)
     if dtype.hasobject:
         raise ValueError(
             "it holds pickled Python objects, which could run code and are never loaded. "
@@ -77,24 +78,22 @@ def _array(stream: IO[bytes], available: int, kinds: str = "biufc") -> Array:
         raise ValueError(f"it holds values of type {dtype}, which are not plain numbers.")
     # The long side of a sparse matrix's part counts entries, not rows.
     limits.check_shape(shape if len(shape) > 1 else (), math.prod(shape))
-    size = math.prod(shape) * dtype.itemsize
-    if size > available or len(buffer := stream.read(size)) < size:
+    if stream.tell() + math.prod(shape) * dtype.itemsize > available:
         raise ValueError(f"it is cut short: it declares {contents.describe(shape)} values.")
-    return np.frombuffer(buffer, dtype).reshape([*map(int, shape)], order="F" if fortran else "C")
+    stream.seek(0)
+    with warnings.catch_warnings(action="ignore"):  # that Python 2 wrote it
+        return np.load(stream, allow_pickle=False)
 
 
-def _sparse(load: Any) -> Matrix:
-    """Do the work of `scipy.sparse.load_npz`, which does not check the indices."""
+def _sparse(load: Callable[..., Array], has_rows: bool) -> Matrix:
+    """Replace `scipy.sparse.load_npz`, which trusts the indices and refuses some types of value."""
     layout, values = load("format", "SU").astype(str).item(), load("data")
     shape = tuple(int(side) for side in load("shape", "iu")[:3])
     limits.check_shape(shape, values.size)
     if len(shape) != 2:
         raise ValueError("its sparse array is not a matrix. Save a vector as a dense array.")
     if layout == "coo":
-        try:
-            rows, columns = load("row"), load("col")
-        except ValueError:
-            rows, columns = load("coords")
+        rows, columns = (load("row"), load("col")) if has_rows else load("coords")
         return contents.from_entries(shape, rows, columns, values)
     values = values.astype(contents.sparse_type(values), copy=False)
     if layout == "dia":

@@ -19,6 +19,7 @@ import numpy as np
 
 from krylovreg.core import extras
 from krylovreg.core.vectors import Array
+from krylovreg.files import contents
 
 MAX_PIXELS, MAX_SIDE = 50_000_000, 30_000
 SUFFIXES = (".png", ".tif", ".tiff", ".jpg", ".jpeg")
@@ -66,25 +67,20 @@ def recognizes(path: Path) -> bool:
 def read(path: Path) -> Picture:
     """Read a PNG, JPEG or TIFF file, or raise ValueError or OSError with the file and the cause."""
     extras.require("cli", "A picture", "PIL", "imagecodecs", "tifffile")
-    try:
-        data = path.read_bytes()
-    except OSError as error:
-        cause = "it is a folder" if path.is_dir() else error.strerror or error
-        raise type(error)(f"Cannot read {path}: {cause}.") from None
     for library in ("imagecodecs", "tifffile"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
-    try:
+    # The decoders warn only of metadata that is not used.
+    with contents.naming(path, path), warnings.catch_warnings(action="ignore"):
+        data = path.read_bytes()
         if not data.startswith((_PNG, _JPEG, *_TIFF)):
-            raise _Refused("it is not a PNG, JPEG or TIFF picture." if data else "it is empty.")
+            raise ValueError("it is not a PNG, JPEG or TIFF picture." if data else "it is empty.")
         reader = _tiff if data.startswith(_TIFF) else _png if data.startswith(_PNG) else _jpeg
-        with warnings.catch_warnings(action="ignore"):  # they concern metadata that is not used
+        try:
             picture, orientation = reader(data)
-    except _Refused as error:
-        raise ValueError(f"{path}: {error}") from None
-    except MemoryError:
-        raise ValueError(f"{path}: it does not fit in memory.") from None
-    except Exception as error:  # the decoders have no common type of error
-        raise ValueError(f"{path}: the picture is damaged or cut short ({error}).") from None
+        except (_Refused, MemoryError):
+            raise
+        except Exception as error:  # the decoders have no common type of error
+            raise ValueError(f"the picture is damaged or cut short ({error}).") from None
     return replace(picture, pixels=_upright(picture.pixels, orientation))
 
 
@@ -125,7 +121,7 @@ def write(path: Path, picture: Picture) -> None:
         Image.fromarray(pixels).save(path, "JPEG", quality=95, subsampling=0, icc_profile=profile)
 
 
-class _Refused(Exception):
+class _Refused(ValueError):
     """The file may be sound, but is of no use here."""
 
 

@@ -95,20 +95,12 @@ def read_errors(spec: str | os.PathLike[str], length: int) -> Matrix:
 
 def _read(spec: str | os.PathLike[str], length: int | None, errors: bool) -> Matrix:
     path, name = locate(spec)
-    try:
-        # Overflow and NaN are looked for afterwards.
-        with np.errstate(all="ignore"), warnings.catch_warnings(record=True) as doubts:
-            warnings.simplefilter("always", UserWarning)
+    with contents.naming(path, spec), warnings.catch_warnings(record=True) as doubts:
+        warnings.simplefilter("always", UserWarning)
+        with np.errstate(all="ignore"):  # overflow and NaN are looked for afterwards
             matrix = _checked(_parse(path.read_bytes(), path, name, length, errors), errors)
-            if length is not None:
-                matrix = _vector(matrix, length, "the list of errors" if errors else "b")
-    except OSError as error:
-        cause = "it is a folder" if path.is_dir() else error.strerror or error
-        raise type(error)(f"Cannot read {path}: {cause}.") from None
-    except MemoryError:
-        raise ValueError(f"{spec}: it does not fit in memory.") from None
-    except ValueError as error:
-        raise ValueError(f"{spec}: {' '.join(str(error).split())}") from None
+        if length is not None:
+            matrix = _vector(matrix, length, "the list of errors" if errors else "b")
     for doubt in doubts:
         warnings.warn(f"{spec}: {doubt.message}", doubt.category, stacklevel=2)
     return matrix
@@ -121,13 +113,13 @@ def _parse(data: bytes, path: Path, name: str | None, length: int | None, infini
     if not data:
         raise ValueError("it is empty.")
     if data.startswith((b"PK\3\4", b"PK\5\6")):
-        return contents.choose(npy.variables(data), name)
+        return npy.read_archive(data, name)
     if data.startswith(b"\x93NUMPY"):
         return _column(npy.read(data), name)
     if hdf5.recognizes(data):
         return hdf5.read(data, name)
     if matlab.recognizes(data):
-        return contents.choose(matlab.variables(data), name)
+        return matlab.read(data, name)
     for marks, cause in _FOREIGN.items():
         if data.startswith(marks):
             raise ValueError(cause)
@@ -141,10 +133,7 @@ def _parse(data: bytes, path: Path, name: str | None, length: int | None, infini
         needed = text.count("\n") * (8 if is_market else 200) + 8 * sum(map(text.count, ",; \t"))
         limits.check_expansion(packed, needed, limits.FREE_GZIP_BYTES)
     if harwell_boeing.recognizes(text):
-        found = harwell_boeing.variables(text)
-        if name is None and length is not None and "b" not in found and 1 not in found["A"].shape:
-            raise ValueError("it holds a matrix, but no right-hand side.")
-        return contents.choose(found, name or ("b" if length and "b" in found else "A"))
+        return harwell_boeing.read(text, name, as_b=length is not None)
     if is_market:
         return _column(matrix_market.read(text), name)
     if text.startswith("# Created by Octave") and (
