@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 Line = tuple[int, str]  # its number in the file, and its text
+Row = tuple[int, list[str]]  # its number in the file, and its cells
 
 _NUMERIC_LINE = re.compile(r"""[-+\d.,;|\s"'()eEdDij]*""")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?\d*,?\d+([eE][-+]?\d+)?\s*")
@@ -53,7 +54,15 @@ def split(line: str, delimiter: str | None) -> list[str]:
         return line.split(delimiter)
 
 
-def number(cell: str) -> float | complex | None:
+def numbers(row: list[str]) -> list[complex | None]:
+    """Read each cell, or give None for it. Most rows need no more than `float`."""
+    try:
+        return list(map(_number if "_" in "".join(row) else float, row))
+    except ValueError:
+        return list(map(_number, row))
+
+
+def _number(cell: str) -> complex | None:
     """Read a number with a decimal point, as Python, Fortran or MATLAB writes it."""
     cell = cell.strip().strip("'").lower().replace("d", "e")
     if "_" in cell or not re.search(r"\d|^[-+]?(inf|nan)", cell):
@@ -70,12 +79,10 @@ def number(cell: str) -> float | complex | None:
 
 def looks_numeric(cell: str) -> bool:
     """Tell whether a cell is a number with either decimal mark."""
-    return number(cell.replace(",", ".")) is not None or bool(_GROUPED.fullmatch(cell.strip()))
+    return _number(cell.replace(",", ".")) is not None or bool(_GROUPED.fullmatch(cell.strip()))
 
 
-def with_points(
-    rows: Iterable[tuple[int, list[str]]], text: str, comma_is_decimal: bool
-) -> Iterator[tuple[int, list[str]]]:
+def with_points(rows: Iterable[Row], text: str, comma_is_decimal: bool) -> Iterator[Row]:
     """Rewrite the cells with decimal points. `text` is all of them, to decide by."""
     if "," not in text:
         yield from rows

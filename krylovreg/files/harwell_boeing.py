@@ -1,6 +1,6 @@
 """Harwell–Boeing and Rutherford–Boeing files.
 
-SciPy's `hb_read` refuses those that are symmetric or complex, or have a right-hand side.
+SciPy's `hb_read` refuses a right-hand side, and matrices marked rectangular, symmetric or complex.
 """
 
 import re
@@ -29,8 +29,8 @@ def recognizes(text: str) -> bool:
 
 def read(text: str, name: str | None, as_b: bool) -> Matrix:
     """Return the matrix, named A, or the right-hand sides, named b."""
-    lines = enumerate(text.upper().split("\n"), 1)
-    _, cards, (kind, *sizes), formats = (_next(lines)[1].split() for _ in range(4))
+    lines = _lines(text)
+    _, cards, (kind, *sizes), formats = (next(lines)[1].split() for _ in range(4))
     if kind[2] == "E":
         raise ValueError("it holds unassembled finite elements. Save the assembled matrix.")
     if len(sizes) < 3 or not all(re.fullmatch(r"-?\d+", size) for size in sizes):
@@ -38,7 +38,7 @@ def read(text: str, name: str | None, as_b: bool) -> Matrix:
     m, n, count = map(int, sizes[:3])
     limits.check_shape((m, n), count)
     forms = re.findall(r"\((?:[^()]|\([^()]*\))*\)", "".join(formats))
-    sides = _next(lines)[1] if len(cards) > 4 and int(cards[4]) else ""
+    sides = next(lines)[1] if len(cards) > 4 and int(cards[4]) else ""
     if len(forms) < 2 + (kind[0] != "P") + bool(sides):
         raise ValueError("line 4 lacks one of the Fortran formats.")
 
@@ -73,9 +73,8 @@ def read(text: str, name: str | None, as_b: bool) -> Matrix:
     return contents.choose(found, name or ("b" if as_b and sides else "A"))
 
 
-def _next(lines: Lines) -> tuple[int, str]:
-    for line in lines:
-        return line
+def _lines(text: str) -> Lines:
+    yield from enumerate(text.upper().split("\n"), 1)
     raise ValueError("it ends before all the numbers that its header declares.")
 
 
@@ -100,9 +99,9 @@ def _numbers(lines: Lines, form: str, count: int) -> Array:
     width = places[0].stop - places[0].start
     numbers: list[float] = []
     while len(numbers) < count:
-        number, line = _next(lines)
-        while not line.strip():
-            number, line = _next(lines)
+        number, line = next(lines)
+        if not line.strip():
+            continue
         wanted = min(len(places), count - len(numbers))
         # Some writers, SciPy among them, miss their own widths. Others let the fields touch.
         fields = line.split()

@@ -120,7 +120,8 @@ class _Reader:
             raise ValueError("its values lie in other files, which are not followed.")
         if not _numeric(item.dtype):
             raise ValueError(f"it holds values of type {item.dtype}, which are not numbers.")
-        self._unpacked += max(item.size, math.prod(item.chunks or ())) * item.dtype.itemsize
+        count = max(math.prod(item.shape), math.prod(item.chunks or ()))
+        self._unpacked += count * item.dtype.itemsize
         limits.check_expansion(self._file_size, self._unpacked)
         values = np.asarray(item[()])
         return values["real"] + 1j * values["imag"] if values.dtype.names else values

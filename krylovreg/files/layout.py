@@ -2,40 +2,76 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from krylovreg.files import cells
-from krylovreg.files.cells import Line
-
-Row = tuple[int, list[str]]
+from krylovreg.files.cells import Line, Row
 
 _MISSING = re.compile(r'\s*(|""|n/?a|null|none|-+|\?|#(n/a|nv|[a-z/0]+[!?]))\s*', re.IGNORECASE)
 
 
-def content_lines(text: str) -> Iterator[Line]:
-    """Yield the lines that are neither empty nor comments. A spreadsheet's #N/A is no comment."""
-    number, position = 1, 0
-    for match in re.finditer(r"[^\n]+", text):
-        line = match[0]
-        content = line.strip(" \t\f,;")
-        if (
-            not content
-            or content.startswith("```")
-            or (not content.strip('",;\t') and content != '""')
-        ):
-            continue
-        # "#,b" is the header of numbered rows.
-        marked = content[0] in "#%" and content[:2] not in ("#,", "#;")
-        if marked and not _MISSING.fullmatch(re.split(r"[,;\s]", content)[0]):
-            continue
-        number, position = number + text.count("\n", position, match.start()), match.start()
-        yield number, line
+@dataclass
+class Block:
+    """The lines with numbers, which fill the cells from `first` up to `last`."""
+
+    above: str  # the line before them
+    lines: list[Line]
+    delimiter: str | None
+    first: int
+    last: int
+
+    def split(self, line: str) -> list[str]:
+        return cells.split(line, self.delimiter)
+
+    def rows(self, remarks: bool) -> Iterator[Row]:
+        """Yield the cells of the block. With `remarks`, words may follow them."""
+        first, last = self.first, self.last
+        for i, (number, line) in enumerate(self.lines):
+            row = self.split(line)
+            beside = [cell for cell in row[last:] if not (remarks and _is_word(cell))]
+            if len(row) < last or "".join(beside).strip():
+                raise ValueError(
+                    f"row {i + 1} (line {number}) ends at column {len(row[:last] + beside)}, but "
+                    f"other rows have numbers up to column {last}: {line.strip()[:40]!r}."
+                )
+            if any(map(cells.looks_numeric, row[:first])):
+                raise ValueError(
+                    f"row {i + 1} (line {number}) has a number before column {first + 1}, "
+                    "where other rows are empty or have text."
+                )
+            yield number, row[first:last]
 
 
-def columns(tail: list[list[str]]) -> tuple[int, int]:
+def content_lines(text: str) -> list[Line]:
+    """Return the lines that are neither empty nor comments."""
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if _is_content(line)]
+    if not lines:
+        raise ValueError("it holds no numbers.")
+    if all(line.endswith(";") and line.count(";") == 1 for _, line in lines[len(lines) > 2 :]):
+        return [(number, line.removesuffix(";")) for number, line in lines]  # as in MATLAB
+    return lines
+
+
+def _is_content(line: str) -> bool:
+    content = line.strip(" \t\f,;")
+    # "#,b" is the header of numbered rows, and a spreadsheet's #N/A is no comment.
+    if content.startswith(("#", "%")) and not content.startswith(("#,", "#;")):
+        return _is_missing(re.split(r"[,;\s]", content)[0])
+    return content == '""' or (content.strip('",;\t') != "" and not content.startswith("```"))
+
+
+def find(lines: list[Line], delimiter: str | None, length: int | None) -> Block:
+    """Return the block of numbers. `length` says that a vector of that size is expected."""
+    first, last = _columns([cells.split(line, delimiter) for _, line in lines[-100:]])
+    start = _first_row(lines, delimiter, first, last, length)
+    return Block(lines[start - 1][1] if start else "", lines[start:], delimiter, first, last)
+
+
+def _columns(tail: list[list[str]]) -> tuple[int, int]:
     """Return the span of columns with numbers, which leaves out padding and row labels."""
     spans, pure = [], []
-    for row in tail:
-        filled = [j for j in _ends(len(row)) if row[j].strip()]
+    for row in tail:  # of a long row, the ends are enough
+        filled = [j for j, cell in enumerate(row) if not 50 <= j < len(row) - 50 and cell.strip()]
         if numeric := [j for j in filled if cells.looks_numeric(row[j])]:
             spans.append((numeric[0], numeric[-1] + 1))
             pure.append(numeric == filled)
@@ -46,11 +82,7 @@ def columns(tail: list[list[str]]) -> tuple[int, int]:
     return min(span[0] for span in spans), max(span[1] for span in spans)
 
 
-def _ends(width: int) -> list[int]:
-    return [*range(width)] if width < 100 else [*range(50), *range(width - 50, width)]
-
-
-def first_row(
+def _first_row(
     lines: list[Line], delimiter: str | None, first: int, last: int, length: int | None
 ) -> int:
     """Skip titles and headers, but not a row of numbers with a fault in it."""
@@ -84,23 +116,3 @@ def _is_missing(cell: str) -> bool:
 
 def _is_word(cell: str) -> bool:
     return not (_is_missing(cell) or cells.looks_numeric(cell) or re.match(r"\s*[-+]?\d", cell))
-
-
-def rows(
-    lines: list[Line], delimiter: str | None, first: int, last: int, remarks: bool
-) -> Iterator[Row]:
-    for i, (number, line) in enumerate(lines):
-        row = cells.split(line, delimiter)
-        if remarks:
-            row[last:] = [cell for cell in row[last:] if not _is_word(cell)]
-        if len(row) != last and (len(row) < last or "".join(row[last:]).strip()):
-            raise ValueError(
-                f"row {i + 1} (line {number}) ends at column {len(row)}, but other rows have "
-                f"numbers up to column {last}: {line.strip()[:40]!r}."
-            )
-        if first and any(map(cells.looks_numeric, row[:first])):
-            raise ValueError(
-                f"row {i + 1} (line {number}) has a number before column {first + 1}, "
-                "where other rows are empty or have text."
-            )
-        yield number, row[first:last]

@@ -34,17 +34,12 @@ _FOREIGN = {
 def locate(spec: str | os.PathLike[str]) -> tuple[Path, str | None]:
     """Split ``FILE:name``. A file whose own name has a colon wins, and a drive is no file."""
     spec = os.fspath(spec)
-    drive, rest = os.path.splitdrive(spec)
-    file, _, name = rest.rpartition(":")
     if not os.path.lexists(spec):
         # After a file that is there, a name may hold anything: "Re(Z)/Ohm".
-        for k in reversed([k for k, mark in enumerate(rest[:-1]) if mark == ":"]):
-            if os.path.isfile(drive + rest[:k]):  # noqa: PTH113
-                return Path(drive + rest[:k]), rest[k + 1 :]
-    # Unlike Path.exists, this is False for a name that the system cannot have.
-    if os.path.lexists(spec) or not file or not name or set(name) & set("/\\"):
-        return Path(spec), None
-    return Path(drive + file), name
+        for k in range(len(spec) - 2, len(os.path.splitdrive(spec)[0]), -1):
+            if spec[k] == ":" and os.path.lexists(spec[:k]):
+                return Path(spec[:k]), spec[k + 1 :]
+    return Path(spec), None
 
 
 def read(spec: str | os.PathLike[str], *, length: int | None = None) -> Matrix:

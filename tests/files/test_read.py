@@ -5,6 +5,7 @@ import struct
 import tracemalloc
 import zipfile
 import zlib
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -169,10 +170,11 @@ def test_a_name_picks_a_variable_and_without_it_they_are_listed(read):
 
 
 def test_colons_in_drives_and_real_names_are_kept(monkeypatch):
-    monkeypatch.setattr("os.path.lexists", lambda path: path == "12:30.csv")
-    for spec, name in (r"C:\a.mat", None), (r"C:\a.mat:b", "b"), ("12:30.csv", None):
-        assert reading.locate(spec)[1] == name
-    assert reading.locate("12:30.mat:A")[0].name == "12:30.mat"
+    there = {r"C:\a.mat", "12", "12:30.csv"}
+    monkeypatch.setattr("os.path.lexists", there.__contains__)
+    for file in there:
+        assert reading.locate(file) == (Path(file), None)
+        assert reading.locate(f"{file}:b") == (Path(file), "b")
 
 
 def test_pickles_are_refused(read):
