@@ -21,7 +21,7 @@ from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix, Unloaded
 
 _MARK = b"\x89HDF\r\n\x1a\n"
-_TEXT = ("char", b"char", "string", "sq_string")
+_TEXT = ("char", b"char", "string", "sq_string", "null_string", "null_sq_string")
 _CHILD = "import sys; sys.path.append(sys.argv[1]); import krylovreg.files.hdf5 as h; h._serve()"
 
 
@@ -77,14 +77,16 @@ class _Reader:
 
     def variables(self, group: Any, prefix: str, seen: set) -> Iterator[tuple[str, Matrix]]:
         for key, item in _members(group).items():
-            kind = item.attrs.get("MATLAB_class", "")
-            if "OCTAVE_NEW_FORMAT" in item.attrs:
+            kind, marks = item.attrs.get("MATLAB_class", ""), item.attrs
+            if "OCTAVE_NEW_FORMAT" in marks:
                 parts = _members(item)
                 kind, item = parts["type"][()].decode(), parts["value"]
-            if key.startswith("#") or "MATLAB_object_decode" in item.attrs:
+            if key.startswith("#") or "MATLAB_object_decode" in marks or kind in _TEXT:
                 continue
-            if "MATLAB_sparse" in item.attrs:
-                shape = int(item.attrs["MATLAB_sparse"]), _members(item)["jc"].size - 1
+            if marks.get("MATLAB_empty") or "OCTAVE_EMPTY_MATRIX" in (*marks, *item.attrs):
+                yield prefix + key, np.empty((0, 0))  # what is stored is its shape
+            elif "MATLAB_sparse" in marks:
+                shape = int(marks["MATLAB_sparse"]), _members(item)["jc"].size - 1
                 load = partial(self._sparse, item, shape, ("jc", "ir", "data"))
                 yield prefix + key, Unloaded(shape, load)
             elif isinstance(kind, str) and kind.startswith("sparse"):
@@ -95,10 +97,7 @@ class _Reader:
                 if item not in seen:
                     seen.add(item)
                     yield from self.variables(item, f"{prefix}{key}.", seen)
-            elif item.attrs.get("MATLAB_empty") or "OCTAVE_EMPTY_MATRIX" in item.attrs:
-                # Its values are its shape.
-                yield prefix + key, np.empty((0, 0))
-            elif kind not in _TEXT and _numeric(item.dtype) and item.shape is not None:
+            elif _numeric(item.dtype) and item.shape is not None:
                 # MATLAB and Octave store by columns, and HDF5 by rows.
                 flip = self._from_matlab or bool(kind)
                 shape = item.shape[::-1] if flip else item.shape

@@ -97,7 +97,9 @@ def _sparse(load: Callable[..., Array], has_rows: bool) -> Matrix:
         return contents.from_entries(shape, rows, columns, values)
     values = values.astype(contents.sparse_type(values), copy=False)
     if layout == "dia":
-        matrix = sparse.dia_array((values, load("offsets", "i")), shape=shape)
+        # SciPy would wrap an offset of 2³² around to the main diagonal.
+        offsets = load("offsets", "i").astype(np.int64).clip(-limits.MAX_SIDE, limits.MAX_SIDE)
+        matrix = sparse.dia_array((values, offsets), shape=shape)
     elif layout in ("csr", "csc", "bsr"):
         pointers = load("indptr")
         contents.check_pointers(pointers, len(values))

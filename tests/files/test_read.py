@@ -126,6 +126,11 @@ def test_every_sparse_npz_layout_is_read(read, layout):
     assert_array_equal(read(saved(sparse.save_npz, matrix)), C)
 
 
+def test_a_diagonal_far_outside_the_matrix_does_not_wrap_around(read):
+    data = saved(np.savez, format="dia", shape=[2, 2], data=[[1, 2], [3, 4]], offsets=[2**32, 1])
+    assert_array_equal(read(data), [[0, 4], [0, 0]])
+
+
 @pytest.mark.parametrize("matrix", [A.astype(">f4"), np.asfortranarray(C), A > 0])
 def test_npy_keeps_its_values_and_type(read, matrix):
     assert_array_equal(read(saved(np.save, matrix)), matrix, strict=True)
@@ -306,11 +311,13 @@ def test_octaves_hdf5_is_transposed_and_plain_hdf5_is_not():
         file["plain"] = A
         put(file, "A", "matrix", A.T)
         put(file, "title", "string", np.int8([[72]]))
+        put(file, "E", "matrix", [0, 3]).parent.attrs["OCTAVE_EMPTY_MATRIX"] = np.uint8(1)
         put(put(file, "P", "scalar struct"), "A", "matrix", A.T)
         parts = {"nr": 4, "nc": 3, "cidx": S.indptr, "ridx": S.indices, "data": S.data}
         put(file, "S", "sparse matrix").update(parts)
     for name in "plain", "A", "A.value", "P.A", "S":
         assert_array_equal(dense(hdf5.load(stream.getvalue(), name)), A)
+    assert hdf5.load(stream.getvalue(), "E").size == 0
     with pytest.raises(ValueError, match="no array named 'title'"):
         hdf5.load(stream.getvalue(), "title")
 
