@@ -117,7 +117,7 @@ def _numbers(rows: Iterable[Row], first: int, infinite: bool) -> Array:
                 cell = row[j].strip()
                 cause = f"is {cell[:60]!r}, not a number" if cell else "is empty"
                 if i == j == 0 and row[1:2] == ["0"] and not cell:
-                    cause += ". If it heads an unnamed index column, save the table without it"
+                    cause += ". If it heads an unnamed index column, save it without the index"
                 raise ValueError(f"{_place(line, i, first + j)} {cause}.")
             if cmath.isnan(value) if infinite else not cmath.isfinite(value):
                 raise ValueError(f"{_place(line, i, first + j)} is {value}, not finite.")

@@ -75,7 +75,7 @@ def test_a_numbered_header_or_a_footer_is_skipped_with_a_warning(read, text):
         ("0 1 1\n1 nan 1\n2 3 1", 2, "row 2, column 2 .* not finite"),
         ("0 1 7\n1 7\n2 3 7", 2, r"row 2 \(line 2\) ends"),
         ("1,5\n2,25\n3,0", 1, "decimals"),
-        ("a b 1\nc d e\nf", 3, "ends at column"),
+        ("a b 1 c\nf", 3, "ends at column"),
         ("0 1\n1 2", 2, "2 values, but A has 3 rows"),
     ],
 )
