@@ -11,8 +11,6 @@ import numpy as np
 #: The signal falls as (σ/λ)ᵖ: the Picard condition. The cost of each p. A white x has p = 2, and
 #: a few coefficients should not be enough to claim so rough an x.
 POWERS = {p: 3.6 + 12 * max(3 - p, 0) for p in (2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5, 6, 7, 8, 10)}
-REL = 2
-REL2 = 0
 #: x is white around a level. This is tried only if A sees all of x, as in an ordinary system.
 LEVEL = 9.0
 #: x is smooth, for each order and kind of end. A cheaper one wins by luck where only three
@@ -71,6 +69,12 @@ FLAGRANT = 10.0
 FOLLOWING = 60.0
 #: The largest share of b that counts as a few outliers.
 FEW = 1 / 12
+#: Neighbours in a residual are correlated if they are so by this many deviations of chance.
+NEIGHBOURS = 3.0
+#: With this many rows for each unknown, the residual of least squares shows the noise for any x.
+TALL = 1.5
+#: So does b itself if A smooths: if under this share of its σ lie within this factor of the top.
+SMOOTHING = ((1 / 2, 10.0), (1 / 4, 3.0))
 
 
 def noise_level(share: np.ndarray) -> np.ndarray:
@@ -101,6 +105,8 @@ EXACT = 0.01
 KEEPS_ALL = 0.9
 #: What a falling signal must gain over pure noise, for b to count as obeying the Picard condition.
 SIGNAL = 10.0
+#: If it does not, and A smooths, least squares is trusted up to this ‖A‖‖x‖/‖b‖.
+MODERATE = 1e3
 
 # ---- When to doubt ----
 
@@ -108,11 +114,16 @@ SIGNAL = 10.0
 PLAUSIBLE, VERY_DIFFERENT = 0.1, 0.7
 #: So do data taken as exact, if the odds of noise times its squared relative effect reach this.
 RISK = 1.0
+#: Or if a smooth x under noise costs at most this much more, and is this far away. The derivative
+#: of correlated noise is nearly white, so no amount of data tells it from a rough x.
+SMOOTH_RIVAL = 15.0, 0.6
 #: In a large problem, other noise is tried only if three times the noise would move x this far.
 FRAGILE = 0.15
 #: No noise explains a residual that has this many times its fair share in one frequency, if that
 #: is also this share of all. By chance it would happen once in a billion.
 CONCENTRATED, CONSPICUOUS = 50.0, 0.15
+#: A `noise_norm` that is overruled gets a warning if the noise is this many times larger.
+UNDERSTATED = 1.5
 #: A guess is weighed only if it makes this cosine with the x that is found without it.
 ALIKE = 0.5
 #: Bounds that raise the residual to this many times the noise contradict the data.

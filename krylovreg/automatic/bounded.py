@@ -13,8 +13,7 @@ from krylovreg.automatic import beliefs
 from krylovreg.automatic.answer import Answer, Doubt
 from krylovreg.automatic.bounded_large import within_large
 from krylovreg.automatic.box import Box, Stack
-from krylovreg.automatic.comparison import Engine
-from krylovreg.automatic.evidence import Fit, Spectrum, weigh
+from krylovreg.automatic.evidence import Engine, Fit, Spectrum, weigh
 from krylovreg.automatic.factored import Singular
 from krylovreg.automatic.noise import WHITE, Noise
 from krylovreg.automatic.problem import Problem

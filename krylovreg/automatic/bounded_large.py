@@ -7,8 +7,7 @@ import numpy as np
 
 from krylovreg.automatic.answer import Answer, Doubt
 from krylovreg.automatic.box import Box
-from krylovreg.automatic.comparison import Engine
-from krylovreg.automatic.evidence import normal
+from krylovreg.automatic.evidence import Engine, normal
 from krylovreg.automatic.noise import Noise
 from krylovreg.automatic.priors import Prior
 from krylovreg.automatic.problem import Problem

@@ -1,40 +1,19 @@
 """Which hypotheses are weighed, and what they say together."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.answer import Answer, Doubt
-from krylovreg.automatic.evidence import Fit, Spectrum, weigh
-from krylovreg.automatic.noise import WHITE, Noise, growing, neighbour_score, outlier_cost
+from krylovreg.automatic.evidence import Engine, Fit, Spectrum, weigh
+from krylovreg.automatic.noise import WHITE, Noise
 from krylovreg.automatic.priors import Prior
+from krylovreg.automatic.residuals import Residuals
 from krylovreg.core.vectors import Array
 
 _ROUNDS = 5  # of reading the residual
 _NEGLIGIBLE = 1e-3  # a probability that is left out of the average
-
-
-class Engine(Protocol):
-    """A source of spectra for the columns of B: `Factored` or `Quadrature`."""
-
-    B: Array
-    factored: bool
-
-    @property
-    def products(self) -> int:
-        """How many products with A and Aᴴ were made."""
-
-    def spectrum(self, prior: Prior, noise: Noise, variance: Array | None) -> Spectrum | None:
-        """Return a spectrum that is accurate at this s², or None if that takes too long."""
-
-    def start(self, prior: Prior, noise: Noise) -> Spectrum:
-        """Return a spectrum that is good for `unfiltered` alone."""
-
-    def image(self, X: Array) -> Array:
-        """Return AX."""
 
 
 class Comparison:
@@ -95,22 +74,28 @@ class Comparison:
         for noise, cost in zip(noises, costs, strict=True):
             self._test([p for p in self.priors if not p.scout], noise, np.flatnonzero(cost < hope))
 
-    def try_other_noises(self) -> Array:
+    def try_other_noises(self, only_outliers: bool) -> Array:
         """Weigh what the residuals suggest. Return the columns that must be weighed by themselves.
 
         Correlation is the same hypothesis for any b. Outliers and deviations are a column's own.
         """
         if not self.noisy().any():
             return self.all[:0]
-        columns = self.all
+        columns = self.all[:0] if only_outliers else self.all
         if not self.engine.factored:
-            columns = np.flatnonzero(self._is_fragile() and neighbour_score(self.residuals()) > 3)
+            left = Residuals(self.engine, self.leader(0), self.all)
+            columns = np.flatnonzero(self._is_fragile() and left.are_correlated())
         self._try(WHITE.correlated(), columns, self._scouted())
         if len(self.all) > 1:
-            return np.flatnonzero(self._signs()[0].any(axis=0) & self.noisy())
+            alone = np.zeros(len(self.all), bool)
+            for fit, columns in self._witnesses():
+                alone[columns] |= Residuals(self.engine, fit, columns).show_outliers()
+            for fit, columns in () if only_outliers else self.led():
+                alone[columns] |= Residuals(self.engine, fit, columns).growth()[1]
+            return np.flatnonzero(alone & self.noisy())
         for _ in range(_ROUNDS):
             leader = self.leader(0)
-            for noise in self._suggestions(leader) if self.noisy()[0] else ():
+            for noise in self._suggestions(leader, only_outliers) if self.noisy()[0] else ():
                 # Two kinds of noise together can pass for any peak or edge that x could fit.
                 safe = self.engine.factored and leader.spectrum.dimension < leader.spectrum.m
                 mixed = noise.deviations is None and (safe or leader.noise.correlation)
@@ -118,6 +103,12 @@ class Comparison:
                 self._try([noise, *more], self.all, np.array([np.inf]))
             if self.leader(0) is leader:
                 break
+        # Growing noise explains spikes in exact data better than any prior does. But the image of
+        # a spike is not independent from one value to the next.
+        even = [fit for fit in self.fits if fit.noise.deviations is None]
+        doubtful = self.leader(0) not in even and _exactness(even)[0] >= beliefs.EXACT
+        if doubtful and Residuals(self.engine, self.leader(0), self.all).are_correlated()[0]:
+            self.fits = even
         return self.all[:0]
 
     def noisy(self) -> Array:
@@ -135,38 +126,25 @@ class Comparison:
             np.linalg.norm((kept - warier) * z) > beliefs.FRAGILE * np.linalg.norm(kept * z)
         )
 
-    def _signs(self) -> tuple[Array, Array]:
-        """Return a row of flags for outliers and one for growing noise, and the last deviations."""
-        signs = np.zeros((2, len(self.all)), bool)
-        for fit, columns in self.led():
-            spectrum, m = fit.spectrum, len(self.engine.B)
-            fitted = self.engine.image(fit.solutions(columns))
-            t2 = spectrum.surprises(fit.kept[:, columns], self.engine.B[:, columns] - fitted)
-            t2 = spectrum.parts * abs(t2[0]) ** 2 / t2[1] / fit.variance[columns]
-            # Among few values, an outlier inflates s² so much that it hides itself.
-            least = min(0.7 * outlier_cost(m), spectrum.m * spectrum.parts / 3)
-            # A given norm may or may not count the outliers.
-            signs[0, columns] = (t2.max(axis=0) > least) & (self.variance is None)
-            t2 *= 1 if fit.noise.deviations is None else fit.noise.deviations[:, None] ** 2
-            deviations, gains = growing(fitted, t2)
-            signs[1, columns] = gains > beliefs.OTHER_NOISE
-        return signs, deviations
+    def _witnesses(self) -> list[tuple[Fit, Array]]:
+        """Return the leaders and the likeliest smooth hypotheses, which cannot bend to outliers."""
+        stiff = [fit for fit in self.fits if fit.prior.order >= 2 and not fit.noise.correlation]
+        return self.led() + (_led(stiff) if stiff and self.engine.factored else [])
 
-    def _suggestions(self, leader: Fit) -> list[Noise]:
-        signs, deviations = self._signs()
-        noise, found = replace(leader.noise, correlation=0.0), []
-        if signs[0, 0]:
-            rows, misses = leader.spectrum.suspects(
-                leader.kept[:, 0], self.residuals()[:, 0], leader.variance[0]
-            )
-            found += [noise.without(rows, misses)] if rows else []
+    def _suggestions(self, leader: Fit, only_outliers: bool) -> list[Noise]:
+        found: dict[frozenset[int] | None, Noise] = {}
+        for fit in dict(self._witnesses()):
+            if noise := Residuals(self.engine, fit, self.all).without_outliers():
+                found.setdefault(frozenset(noise.outliers), noise)
+        deviations, grows = Residuals(self.engine, leader, self.all).growth()
         if (
-            signs[1, 0]
+            grows[0]
+            and not only_outliers
             and (self.engine.factored or self._is_fragile())
-            and not noise.has_deviations(deviations[:, 0])
+            and not leader.noise.has_deviations(deviations[:, 0])
         ):
-            found.append(Noise(deviations=deviations[:, 0]))
-        return found
+            found[None] = Noise(deviations=deviations[:, 0])
+        return list(found.values())
 
     def signal(self) -> Array:
         """Say for each column whether some prior explains it better than noise alone."""
@@ -187,15 +165,7 @@ class Comparison:
 
     def led(self) -> list[tuple[Fit, Array]]:
         """Return each hypothesis that is the likeliest for some columns, and those columns."""
-        leaders = self.leaders()
-        return [(self.fits[i], np.flatnonzero(leaders == i)) for i in np.unique(leaders)]
-
-    def residuals(self) -> Array:
-        """Return b − Ax, for the likeliest hypothesis of each column."""
-        fitted = np.zeros_like(self.engine.B)
-        for fit, columns in self.led():
-            fitted[:, columns] = self.engine.image(fit.solutions(columns))
-        return self.engine.B - fitted
+        return _led(self.fits)
 
     def weights(self) -> Array:
         """Return the probability of each hypothesis if there is noise, in a row for each."""
@@ -205,8 +175,7 @@ class Comparison:
 
     def exactness(self) -> Array:
         """Return the probability that each column is exact."""
-        exact = np.array([fit.exact_cost for fit in self.fits])
-        return weigh(np.vstack([exact, self.costs()]).T)[1][:, : len(exact)].sum(axis=1)
+        return _exactness(self.fits)
 
     def _average(self) -> tuple[Array, Array]:
         """Return the mean of x in a row for each column, and the weights of very different x."""
@@ -232,15 +201,8 @@ class Comparison:
         found = np.zeros(len(self.all), bool)
         if not (self.engine.factored or self._is_fragile()):
             return found
-        residuals = self.residuals()
         for fit, columns in self.led():
-            r, spectrum = fit.noise.whiten(residuals[:, columns]), fit.spectrum
-            waves = abs(np.fft.fft(r, axis=0)) ** 2 * (2 / spectrum.parts / len(r))
-            share = waves.max(axis=0) / ((abs(r) ** 2).sum(axis=0) + 1e-30)
-            left = spectrum.m - fit.kept[:, columns].sum(axis=0)
-            found[columns] = share > np.maximum(
-                beliefs.CONCENTRATED / np.maximum(left, 1), beliefs.CONSPICUOUS
-            )
+            found[columns] = Residuals(self.engine, fit, columns).show_a_wave()
         return found & self.noisy()
 
     def answers(self) -> list[Answer]:
@@ -260,3 +222,13 @@ class Comparison:
                 answer.doubts.add(Doubt.IDLE_GUESS)
             answers.append(answer)
         return answers
+
+
+def _exactness(fits: list[Fit]) -> Array:
+    costs = [fit.exact_cost for fit in fits] + [fit.cost for fit in fits]
+    return weigh(np.transpose(costs))[1][:, : len(fits)].sum(axis=1)
+
+
+def _led(fits: list[Fit]) -> list[tuple[Fit, Array]]:
+    leaders = np.argmin([fit.cost for fit in fits], axis=0)
+    return [(fits[i], np.flatnonzero(leaders == i)) for i in np.unique(leaders)]

@@ -6,8 +6,8 @@ import numpy as np
 
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.answer import Answer, Doubt
-from krylovreg.automatic.comparison import Comparison, Engine
-from krylovreg.automatic.evidence import Fit, Spectrum
+from krylovreg.automatic.comparison import Comparison
+from krylovreg.automatic.evidence import Engine, Fit, Spectrum
 from krylovreg.automatic.noise import WHITE, neighbour_score
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
@@ -18,22 +18,21 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
     first = engine.spectrum(problem.priors[0], WHITE, variance)
     assert first is not None
     columns = np.arange(engine.B.shape[1])
-    # With rows to spare, the residual of least squares shows the noise, whatever x is.
-    tall = first.m > 1.5 * first.dimension
+    tall = first.m > beliefs.TALL * first.dimension
     if not len(first.sigma) or (first.well_conditioned and not (tall and engine.factored)):
         return [_checked(Answer(x, first), first) for x in first.unfiltered(columns).T]
 
-    # 1. Weigh the hypotheses. Unless A smooths, other kinds of noise would pass for any signal.
+    # 1. Weigh the hypotheses. Unless the noise shows, any kind but outliers would pass for signal.
     priors = problem.priors[:1] if first.well_conditioned else problem.priors
     if first.dimension < first.prior.size:
         priors = [prior for prior in priors if prior.kind != "level"]
     comparison = Comparison(engine, first, priors, variance)
     white = [comparison.fits[i] for i in comparison.leaders()]
     noise_shows = tall or first.smoothing
-    suspicious = noise_shows and first.settled and not problem.white_noise
-    alone = comparison.try_other_noises() if suspicious else columns[:0]
+    suspicious = (noise_shows or engine.factored) and first.settled and not problem.white_noise
+    alone = comparison.try_other_noises(not noise_shows) if suspicious else columns[:0]
     exactness, signal = comparison.exactness(), comparison.signal() | (not problem.judges_signal)
-    unexplained = comparison.unexplained() & suspicious
+    unexplained = comparison.unexplained() & (suspicious and noise_shows)
 
     def is_credible(average: Answer, j: int) -> bool:
         """Say whether b is signal over noise. Unless that shows, x must leave white noise."""
@@ -51,8 +50,10 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             likeliest = min(comparison.fits, key=lambda fit: fit.exact_cost[j]).spectrum
             filtered, answer = answer, _least_squares(engine, answer, likeliest, j)
             answer.exact, answer.noise = True, answer.spectrum.noise
-            change = norm(answer.x - filtered.x) / (norm(filtered.x) or 1)
-            risky = (1 - exactness[j]) * change**2 > beliefs.RISK * exactness[j]
+            risky = (1 - exactness[j]) * _change(
+                answer.x, filtered.x
+            ) ** 2 > beliefs.RISK * exactness[j]
+            risky = risky or (noise_shows and _has_smooth_rival(comparison.fits, answer.x, j))
             if risky and likeliest.prior.kind != "units" and is_credible(filtered, j):
                 answer.doubts.add(Doubt.MAYBE_NOISY)
         elif (
@@ -63,7 +64,7 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
             answer = _least_squares(engine, answer, answer.spectrum, j)
         elif variance is None and problem.judges_signal and not is_credible(answer, j):
             unfiltered = _least_squares(engine, answer, first, j)
-            limit = 1e3 if first.smoothing else _most_growth(first)
+            limit = beliefs.MODERATE if first.smoothing else _most_growth(first)
             if first.sigma[0] * norm(unfiltered.x) <= limit:
                 answer, unfiltered.noise = unfiltered, WHITE
             answer.doubts = set() if answer is unfiltered else {Doubt.NO_SIGNAL}
@@ -90,7 +91,7 @@ def decide_given(problem: Problem, engine: Engine, noise: Array) -> list[Answer 
             excess = own.variance / variance[j]
             if told.cost - own.cost > beliefs.overruling(m):
                 chosen[j] = own
-                own.doubts |= {Doubt.OVERRULED} if excess > 1.5**2 else set()
+                own.doubts |= {Doubt.OVERRULED} if excess > beliefs.UNDERSTATED**2 else set()
     return chosen
 
 
@@ -106,6 +107,17 @@ def decide_exact(problem: Problem, engine: Engine) -> list[Answer | None]:
     return [_checked(Answer(x, spectrum, exact=True), spectrum) for x in X.T]
 
 
+def _change(x: Array, other: Array) -> float:
+    return norm(x - other) / (norm(other) or 1)
+
+
+def _has_smooth_rival(fits: list[Fit], x: Array, j: int) -> bool:
+    """Say whether the roughness of x could be noise on a smooth one, and is much of x."""
+    exact, (cost, change) = min(fit.exact_cost[j] for fit in fits), beliefs.SMOOTH_RIVAL
+    rivals = [fit for fit in fits if fit.prior.order and fit.cost[j] < exact + cost]
+    return any(_change(x, fit.solutions(np.array([j]))[:, 0]) > change for fit in rivals)
+
+
 def _needs_no_filter(fit: Fit, j: int) -> bool:
     ordinary = fit.prior.kind == "units" and fit.prior.powers[2] < beliefs.ORDINARY
     return fit.keeps_all(j) or (ordinary and fit.spectrum.dimension == fit.prior.size)
@@ -113,7 +125,7 @@ def _needs_no_filter(fit: Fit, j: int) -> bool:
 
 def _leaves_white_noise(engine: Engine, answer: Answer, j: int) -> bool:
     residual = engine.B[:, [j]] - engine.image(answer.x[:, None])
-    return bool(np.linalg.norm(residual) < 0.5 and neighbour_score(residual)[0] < 3)
+    return bool(norm(residual[:, 0]) < 0.5 and neighbour_score(residual)[0] < beliefs.NEIGHBOURS)
 
 
 def _least_squares(engine: Engine, filtered: Answer, likeliest: Spectrum, j: int) -> Answer:

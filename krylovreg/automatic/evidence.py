@@ -13,7 +13,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.random import Generator
@@ -130,9 +130,9 @@ class Spectrum(ABC):
         """
         (sigma, weight), second = self.counts, self.sigma[:2][-1]
         size = min(self.m, self.prior.size)
-        return (
-            weight[sigma > second / 10].sum() < size / 2
-            or weight[sigma > second / 3].sum() < size / 4
+        return any(
+            weight[sigma > second / factor].sum() < share * size
+            for share, factor in beliefs.SMOOTHING
         )
 
     @abstractmethod
@@ -172,6 +172,26 @@ class Spectrum(ABC):
         """Return the rows of one column that may be outliers, and by how much each is off."""
 
 
+class Engine(Protocol):
+    """A source of spectra for the columns of B: `Factored` or `Quadrature`."""
+
+    B: Array
+    factored: bool
+
+    @property
+    def products(self) -> int:
+        """How many products with A and Aᴴ were made."""
+
+    def spectrum(self, prior: Prior, noise: Noise, variance: Array | None) -> Spectrum | None:
+        """Return a spectrum that is accurate at this s², or None if that takes too long."""
+
+    def start(self, prior: Prior, noise: Noise) -> Spectrum:
+        """Return a spectrum that is good for `unfiltered` alone."""
+
+    def image(self, X: Array) -> Array:
+        """Return AX."""
+
+
 class Fit:
     """One hypothesis, weighed for some columns of B. For the others its costs are infinite.
 
@@ -201,7 +221,8 @@ class Fit:
         spare = len(self.prior.powers) > 1 and spectrum.counts.weight.sum() > beliefs.SPARE
         costs, variances = self.costs_of(self.misfits(columns), columns)
         if variance is None and (exact := grid.exact).any():
-            self.exact_cost[columns] = weigh(costs[:, exact])[0]
+            if self.noise == self.noise.only_outliers():  # exact data have no kind of noise
+                self.exact_cost[columns] = weigh(costs[:, exact])[0]
             costs[:, exact] = np.inf
         self.cost[columns], weights = weigh(costs)
         for i, j in enumerate(columns if spare else ()):

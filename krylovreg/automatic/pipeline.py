@@ -8,9 +8,8 @@ import numpy as np
 
 from krylovreg.automatic import bounded
 from krylovreg.automatic.answer import Answer
-from krylovreg.automatic.comparison import Engine
 from krylovreg.automatic.decision import decide, decide_exact, decide_given
-from krylovreg.automatic.evidence import Fit, Spectrum
+from krylovreg.automatic.evidence import Engine, Fit, Spectrum
 from krylovreg.automatic.factored import Factored
 from krylovreg.automatic.noise import WHITE
 from krylovreg.automatic.problem import Problem

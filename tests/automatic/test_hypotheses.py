@@ -1,5 +1,7 @@
 """`solve` finds out what x and the noise are like, says so, and doubts what it cannot explain."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
@@ -137,6 +139,41 @@ def test_an_outlier_is_found_in_data_to_be_differentiated(row):
     result = kr.solve(A, b)
     assert result.outliers.tolist() == [row]
     assert distance(result.x, x) < 0.15
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_outliers_are_found_where_a_rough_x_could_follow_them(seed):
+    A, r = abel(64)
+    x, rows = 1 + np.tanh(8 * (r - 0.5)), [20 + seed, 50 + seed]
+    b = A @ x + 2 * random(64, seed=seed)
+    b[rows] += 50, -50
+    result = kr.solve(A, b)
+    assert result.outliers.tolist() == rows
+    assert distance(result.x, x) < distance(np.linalg.solve(A, b), x) / 4
+
+
+def test_an_outlier_at_the_end_does_not_pass_for_an_unknown_in_other_units():
+    A, x = np.tri(100), 1 + np.tanh(np.linspace(-4, 4, 100))
+    b = A @ x + random(100) + 25.0 * (np.arange(100) == 99)
+    result = kr.solve(A, b)
+    assert result.outliers.tolist() == [99]
+    assert distance(result.x, x) < 0.15
+
+
+def test_correlated_noise_in_data_to_be_differentiated_is_filtered_or_doubted():
+    A, x = np.tri(100), np.exp(-(np.linspace(-4, 6, 100) ** 2))
+    for seed in range(12):
+        b = A @ x + lfilter([0.3], [1, -0.5], random(100, seed=seed))
+        with warnings.catch_warnings(record=True) as doubts:
+            warnings.simplefilter("always")
+            error = distance(kr.solve(A, b).x, x)
+        assert doubts or error < distance(np.linalg.solve(A, b), x) / 2
+
+
+def test_the_running_total_of_a_few_spikes_is_not_taken_for_growing_noise():
+    x = np.zeros(64)
+    x[[20, 33, 50]] = 1.5, 0.7, 1.2
+    np.testing.assert_allclose(kr.solve(np.tri(64), np.cumsum(x)).x, x, atol=1e-12)
 
 
 def test_a_hum_that_no_hypothesis_explains_warns_and_the_advice_helps():
