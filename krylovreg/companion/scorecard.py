@@ -83,9 +83,9 @@ def page(text: str, chapters: Mapping[str, NotebookNode]) -> str:
         lines += ["", f"(scorecard-{chapter})=", f"## {_title(chapter, chapters)}", ""]
         lines += [f"From {{cite:t}}`{paper['citation']}`.", ""]
         lines += ["| Item | What it shows | Verdict |", "|---|---|---|"]
-        # A chapter may also judge claims that are neither figures nor tables.
+        # A chapter may also judge claims of the text, and parts of a table.
         for item in {**paper["items"], **found}:
-            shows = paper["items"].get(item, "A claim in the text, not counted")
+            shows = paper["items"].get(item, "A further check, not counted")
             lines.append(_row(chapter, item, shows, found.get(item, Entry())))
     for verdict in STYLES:
         text = text.replace(f"<{verdict}>", f"{_badge(verdict)} | {totals[verdict]}")

@@ -71,7 +71,8 @@ class FixedPointIteration(ParameterRule, Heuristic):
     Parameters
     ----------
     tolerance : float
-        Stop at the first step that changes λ by less than this.
+        Stop at the first step that changes λ by less than this. The run also ends once x has
+        converged, which in single precision can come first.
     min_steps : int, optional
         p₀, as in `FixedPoint`.
     start : float
