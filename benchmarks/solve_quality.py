@@ -4,7 +4,7 @@ Run: python benchmarks/solve_quality.py [quality] [bounds] [measured] [speed] [k
 
 The constants of `solve` were set on the 14 test problems at n = 64 to 200, on the families' cases
 that are not held out, on the measured sets, and on one disc and three of the pictures below. The
-held-out outliers and small systems also led to changes of the model.
+held-out outliers, correlated noise and small systems also led to changes of the model.
 """
 
 import csv
