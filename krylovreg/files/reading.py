@@ -125,7 +125,7 @@ def _parse(data: bytes, path: Path, name: str | None, length: int | None, infini
     is_market = matrix_market.recognizes(text)
     if gzipped:
         # Short lines take far more memory when parsed than as text, most of all in a table.
-        needed = text.count("\n") * (8 if is_market else 250) + 8 * sum(map(text.count, ",; \t"))
+        needed = text.count("\n") * (8 if is_market else 200) + 8 * sum(map(text.count, ",; \t"))
         limits.check_expansion(packed, needed, limits.FREE_GZIP_BYTES)
     if harwell_boeing.recognizes(text):
         return harwell_boeing.read(text, name, as_b=length is not None)
