@@ -1,21 +1,17 @@
 """Least squares with a bound on the norm of the solution."""
 
-from functools import partial
 from typing import Any
 
-import numpy as np
-
 from krylovreg.core.checks import check_choice, check_flag, check_number, check_radius
-from krylovreg.core.progress import Progress
 from krylovreg.krylov.projection import Projection
 from krylovreg.rules.reason import Reason
 from krylovreg.solvers.driver import default_limit, limit_warning
-from krylovreg.solvers.norm_constraint.steps import State, constrained_states
-from krylovreg.solvers.result import History, Result, warn
+from krylovreg.solvers.norm_constraint.steps import constrained_states
+from krylovreg.solvers.result import Result, warn
 from krylovreg.solvers.scales import doubt_scales
+from krylovreg.solvers.states import follow
 from krylovreg.solvers.system import Callback, Options, check_range, prepare
 
-_COLUMNS = ("residual_norm", "solution_norm", "lam")
 _STALLED = 'LSTRS stalled, so x is only its last iterate. Use method="radau".'
 
 
@@ -94,24 +90,14 @@ def norm_constrained(
         raise ValueError(f"eta = {eta!r} is closer to 1 than {system.A.dtype} can resolve.")
 
     projection = Projection(system.A, system.b, reorthogonalize, store_basis)
-    state = State(partial(np.zeros, system.A.shape[1], system.A.dtype), 0.0, 0.0, 0.0)
-    if projection.exhausted:
-        state = state._replace(end=Reason.BREAKDOWN)
     states = constrained_states(system, projection, radius, eta, method)
-    limit, rows = options.limit(default_limit(system.A)), list[list[float]]()
-    with Progress("norm_constrained", options.progress) as bar:
-        while state.end is None and len(rows) < limit:
-            following = next(states, None)
-            if following is None:
-                state = state._replace(end=Reason.STALLED, warning=_STALLED)
-                break
-            state = following
-            rows.append([getattr(state, name) for name in _COLUMNS])
-            bar.advance()
-            if callback:
-                callback(state.x().reshape(system.x_shape).copy())
-
-    x, steps = state.x(), len(rows)
+    limit = options.limit(default_limit(system.A))
+    state, history = follow("norm_constrained", system, states, options, limit)
+    x, steps = state.x(), len(history.lam)
+    if not steps and projection.exhausted:
+        state = state._replace(end=Reason.BREAKDOWN)
+    elif state.end is None and steps < limit:
+        state = state._replace(end=Reason.STALLED, warning=_STALLED)
     check_range(x, moved=steps > 0)
     if state.end is None:
         warn(limit_warning("norm_constrained", steps, "lower eta"))
@@ -124,6 +110,6 @@ def norm_constrained(
         products=system.A.products,
         reason=system.explain(state.end or Reason.MAX_ITER, steps, x),
         converged=state.end not in (None, Reason.STALLED),
-        history=History(dict(zip(_COLUMNS, np.reshape(rows, (steps, 3)).T, strict=True))),
+        history=history,
         lam=state.lam,
     )

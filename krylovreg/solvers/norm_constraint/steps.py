@@ -1,9 +1,8 @@
 """The steps of the three methods behind `norm_constrained`."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from krylovreg.krylov.quadrature import Quadrature
 from krylovreg.rules.reason import Reason
 from krylovreg.rules.rule import default_tolerance
 from krylovreg.solvers.norm_constraint.lstrs import lstrs_passes
+from krylovreg.solvers.states import State
 from krylovreg.solvers.system import System
 
 _BLURRED = (
@@ -29,21 +29,12 @@ _UNCONFIRMED = (
 )
 
 
-class State(NamedTuple):
-    """The outcome of a step. x is formed on demand, since that may take a second pass."""
-
-    x: Callable[[], Array]
-    residual_norm: float
-    solution_norm: float
-    lam: float
-    end: Reason | None = None
-    warning: str | None = None
-
-
 def constrained_states(
     system: System, projection: Projection, radius: float, eta: float, method: str
 ) -> Iterator[State]:
     """Yield a state for each step. In here, norms of x are in units of the radius."""
+    if projection.exhausted:
+        return
     A, rule = system.A, Quadrature(projection.alphas[0], projection.betas[0], radius)
     # Aiming a little inside the interval keeps rounding from breaking the guarantee.
     widest = (1 - eta) / 4

@@ -1,20 +1,20 @@
-"""The loop that the hybrid methods share: grow the space, ask the rule for λ, solve."""
+"""The steps that the hybrid methods share: grow the space, ask the rule for λ, solve."""
 
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from krylovreg.core.checks import check_number
-from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array, norm
 from krylovreg.krylov.penalized import PenalizedProjection
 from krylovreg.krylov.projection import Projection
 from krylovreg.rules import Choice, ParameterRule, hindsight
 from krylovreg.rules.reason import Reason
 from krylovreg.solvers.driver import limit_warning
-from krylovreg.solvers.result import History, Result, warn
+from krylovreg.solvers.result import Result, warn
 from krylovreg.solvers.scales import doubt_penalized_scales, doubt_scales
+from krylovreg.solvers.states import State, follow
 from krylovreg.solvers.system import Options, System, check_range
 
 Space = Projection | PenalizedProjection
@@ -30,11 +30,9 @@ def regularize(
     """Run until the rule ends it, x has converged, or `max_iter` is reached."""
     choices: list[Choice] = []
     solutions: list[Array] = [np.zeros(0)]
-    history: dict[str, list[float]] = defaultdict(list, residual_norm=[], solution_norm=[], lam=[])
-    reason, back = (Reason.BREAKDOWN if space.exhausted else None), 0
-    limit = options.limit(2000 if isinstance(space, Projection) else 400)
-    with Progress("hybrid", options.progress) as progress:
-        while reason is None and space.k < limit:
+
+    def states() -> Iterator[State]:
+        while True:
             space.grow()
             small = space.small()
             choice = rule.choose(small, choices)
@@ -44,18 +42,16 @@ def regularize(
             check_range(y, moved=residual < 0.999 * small.b_norm)
             choices.append(choice)
             solutions.append(y)
-            row = {"residual_norm": residual, "solution_norm": size, "lam": choice.lam}
-            for name, value in (row | dict(choice.notes or {})).items():
-                history[name].append(value)
-            progress.advance()
-            if options.callback:
-                options.callback(lift(y).reshape(system.x_shape))
-            if choice.reason:
-                reason, back = choice.reason, choice.back
-            elif space.has_converged(y, choice.lam) and (space.exhausted or _steady(choices)):
-                reason = Reason.BREAKDOWN if space.exhausted else Reason.TIKHONOV
+            end = choice.reason
+            settled = not end and space.has_converged(y, choice.lam)
+            if settled and (space.exhausted or _steady(choices)):
+                end = Reason.BREAKDOWN if space.exhausted else Reason.TIKHONOV
+            yield State(partial(lift, y), residual, size, choice.lam, end, notes=choice.notes)
 
-    k = len(choices) - back
+    limit, trivial = options.limit(2000 if isinstance(space, Projection) else 400), space.exhausted
+    last, history = follow("hybrid", system, states(), options, 0 if trivial else limit)
+    reason = Reason.BREAKDOWN if trivial else last.end
+    k = len(choices) - (choices[-1].back if choices and choices[-1].reason else 0)
     x = lift(solutions[k])
     check_range(x, moved=k > 0 and history["residual_norm"][k - 1] < norm(system.b) / 2)
     plain = isinstance(space, Projection) and space.A is system.A
@@ -65,7 +61,7 @@ def regularize(
         doubt = choices[k - 1].warning or rule.doubt(*system.growth(x))
         if not doubt and plain and isinstance(rule, hindsight.REVIEWED):
             residual = history["residual_norm"][k - 1]
-            doubt = hindsight.review(small, residual, system.A.shape[1], system.A.eps)
+            doubt = hindsight.review(space.small(), residual, system.A.shape[1], system.A.eps)
         given = getattr(rule, "lam", None)
         if given is not None and plain:
             doubt = doubt_scales(system.A, system.b, x, given, doubt)
@@ -80,7 +76,7 @@ def regularize(
         products=system.A.products,
         reason=system.explain(reason or Reason.MAX_ITER, k, x),
         converged=reason is not None,
-        history=History(history),
+        history=history,
         lam=choices[k - 1].lam if k else getattr(rule, "lam", None),
     )
 
