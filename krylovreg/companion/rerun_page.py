@@ -19,6 +19,7 @@ from krylovreg.companion.build import PagesError
 
 #: How each such page begins. No other file is ever replaced by one.
 START = '<!DOCTYPE html>\n<html data-generator="krylovreg reproduce" lang="en">'
+# The theme's body is a flex box. Without the div, main would grow wider than a phone.
 _PAGE = """{start}
 <head>
 <meta charset="utf-8">
@@ -30,7 +31,7 @@ document.documentElement.dataset.theme = dark ? "dark" : "light";
 </script>
 {assets}
 </head>
-<body><main class="bd-content rerun">{article}</main></body>
+<body><div><main class="bd-content rerun">{article}</main></div></body>
 </html>
 """
 _REFERENCES = "## References\n\n```{bibliography}\n```"

@@ -172,6 +172,7 @@ def test_a_reruns_page_works_with_no_other_file(tab, site):
     tab.route(f"{site}alone/*", lambda route: route.fulfill(body=page, content_type="text/html"))
     asked = []
     tab.on("request", lambda request: asked.append(request.url))
+    tab.set_viewport_size({"width": WIDTHS["phone"], "height": 800})
     tab.goto(f"{site}alone/rerun.html")
     assert {kind: found for kind, found in tab.evaluate(FAULTS).items() if found} == {}
     assert tab.locator("mjx-container").count() > 0
