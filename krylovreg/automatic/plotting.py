@@ -28,7 +28,9 @@ def plot_record(result: Result, record: Record) -> Figure:
         _picard(evidence, record.picard)
     else:
         by_step(evidence, result, "residual_norm")
-    _data(fit, residuals, record)
+    # A flat b with a value for each pixel of x is taken to lie on the same grid, as a blur's does.
+    shape = result.x.shape if record.shape == (result.x.size,) else record.shape
+    _data(fit, residuals, record, shape)
     return figure
 
 
@@ -56,25 +58,27 @@ def _picard(axes: Axes, picard: Picard) -> None:
     axes.axhline(picard.floor, color="black", linestyle="--", label="noise floor")
     axes.axvline(picard.lam, color="0.3", linestyle=":", label="λ")
     axes.set(xlabel="singular value", ylabel="coefficient of b / ‖b‖")
-    axes.set_title("The data fall to a floor")
+    axes.set_title("The data and the noise floor")
     axes.invert_xaxis()
     axes.tick_params(which="minor", labelbottom=False, labelleft=False)
     axes.set_xlim(right=min(axes.get_xlim()[1], top / 100))  # room for two labels
     axes.legend()
 
 
-def _data(fit: Axes, residuals: Axes, record: Record) -> None:
+def _data(fit: Axes, residuals: Axes, record: Record, shape: tuple[int, ...]) -> None:
     size, rows, weights = record.column.size, np.asarray(record.rows), record.weights
     b, r = record.column.b.real * size, record.residual.real * size
     label = "b − Ax" if weights is None else "(b − Ax) / sigma"
     data, fitted = (v if weights is None else v / weights for v in (b, b - r))
-    if len(record.shape) == 2 and rows[-1] < np.prod(record.shape):
+    if len(shape) == 2 and rows[-1] < np.prod(shape):
         for axes, values, colours in ((fit, fitted, "gray"), (residuals, r, "RdBu")):
-            picture = np.full(record.shape, np.nan)
+            picture = np.full(shape, np.nan)
             picture.flat[rows] = values
             limits = (None, None) if axes is fit else (-abs(r).max(), abs(r).max())
             axes.imshow(picture, cmap=colours, vmin=limits[0], vmax=limits[1], aspect="auto")
             axes.grid(False)
+        scale = residuals.inset_axes((1.02, 0, 0.03, 1))
+        residuals.figure.colorbar(residuals.images[0], cax=scale)
         fit.set_title("The fit, Ax")
         residuals.set_title(f"Residuals, {label}")
         return

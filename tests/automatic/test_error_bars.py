@@ -134,3 +134,14 @@ def test_the_plot_draws_the_band_the_fit_and_the_residuals():
     np.testing.assert_allclose([line.get_ydata() for line in fit.lines], [b, p.A @ result.x])
     np.testing.assert_allclose(residuals.lines[0].get_ydata(), (b - p.A @ result.x) / 2)
     pyplot.close(figure)
+
+
+def test_flat_data_of_a_picture_are_drawn_on_its_grid():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    A = np.kron(problems.shaw(6).A, problems.shaw(8).A)
+    b = problems.add_noise(A @ np.ones(48), 1e-2)
+    result = kr.solve(A, b, shape=(6, 8), white_noise=True)
+    *_, residuals = (figure := result.plot()).axes
+    expected = (b - A @ result.x.ravel()).reshape(6, 8)
+    np.testing.assert_allclose(residuals.images[0].get_array(), expected, atol=1e-10)
+    pyplot.close(figure)
