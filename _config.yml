@@ -41,6 +41,7 @@ sphinx:
     html_static_path: [book/_static]
     myst_heading_anchors: 6
     napoleon_use_ivar: true
+    napoleon_use_param: false
     napoleon_use_rtype: false
     nb_code_prompt_hide: Hide the code
     nb_code_prompt_show: Show the code

@@ -186,6 +186,15 @@ def test_the_api_page_renders_its_fields_and_formulas(html):
     assert "residual_norm, solution_norm, step_norm (sequence of float)" in page.text
     assert "U<sub>k+1</sub>B<sub>k</sub>" in str(page)
     assert "Alias for field" not in page.text
+    assert "alpha, beta (float, optional)" in page.text
+    assert "From solve: the standard deviation" in page.text
+    assert "_evidence" not in page.text
+
+
+def test_a_formula_keeps_its_punctuation_and_a_number_its_digits(html):
+    page = BeautifulSoup((html / "book/primer.html").read_bytes(), "html.parser").article
+    assert r"\(q_i\)." in [whole.text for whole in page.select(".whole")]
+    assert "1\xa0000\xa0000" in (html / "book/speed.html").read_text(encoding="utf-8")
 
 
 def test_names_lead_to_the_api_page_and_problems_to_the_gallery(html):

@@ -4,10 +4,10 @@ from typing import Any
 
 from sphinx.application import Sphinx
 
-from krylovreg.companion.extension import front, links, outputs, reference, theme
+from krylovreg.companion.extension import front, lines, links, outputs, reference, theme
 
 
 def setup(app: Sphinx) -> dict[str, Any]:
-    for part in (front, links, outputs, reference, theme):
+    for part in (front, lines, links, outputs, reference, theme):
         part.setup(app)
     return {"parallel_read_safe": True}

@@ -13,6 +13,7 @@ from sphinx.util.docutils import SphinxDirective
 
 # One letter, then an index: x_k, U_{k+1}, ‖A‖_F. A name such as max_iter does not match.
 _INDEX = re.compile(r"(?<![A-Za-z]{4})(?<=\S)_(?:\{([^}]*)\}|([^\W_]|LS|ij|min|max)(?![a-z_]))")
+_COLON = "\N{FULLWIDTH COLON}"
 
 
 def _members(module: str) -> dict[str, Any]:
@@ -49,7 +50,10 @@ class PublicNames(SphinxDirective):
                 options = ["   :members:", "   :undoc-members:"]
                 lines += [f".. autoclass:: {name}()", *options, ""]
             elif inspect.isclass(member):
-                lines += [f".. autoclass:: {name}", "   :members:", ""]
+                # Only the package makes a class with private fields, so its signature is left out.
+                fields = getattr(member, "__dataclass_fields__", ())
+                private = any(field.startswith("_") for field in fields)
+                lines += [f".. autoclass:: {name}{'()' * private}", "   :members:", ""]
             else:
                 lines += [f".. autofunction:: {name}", ""]
         return self.parse_text_to_nodes("\n".join(lines))
@@ -65,6 +69,16 @@ def _keep_groups_whole(app: Sphinx, what: str, name: str, obj: Any, opts: Any, l
     for row, line in enumerate(lines):
         if field := re.match(r"(:(?:ivar|vartype) )([^:]*,[^:]*)(:.*)", line):
             lines[row] = field[1] + field[2].replace(", ", ",\N{WORD JOINER}") + field[3]
+
+
+def _hide_colons(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list) -> None:
+    """Napoleon takes all that stands before a colon in a property's first line for its type."""
+    if what == "property" and lines:
+        lines[0] = lines[0].replace(":", _COLON)
+
+
+def _show_colons(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list) -> None:
+    lines[:] = [line.replace(_COLON, ":") for line in lines]
 
 
 def _escape_bars(app: Sphinx, what: str, name: str, obj: Any, options: Any, lines: list) -> None:
@@ -102,5 +116,7 @@ def setup(app: Sphinx) -> None:
     app.add_directive("public-names", PublicNames)
     app.connect("autodoc-skip-member", _skip_tuple_fields)
     app.connect("autodoc-process-docstring", _keep_groups_whole, priority=600)  # after napoleon
+    app.connect("autodoc-process-docstring", _hide_colons, priority=400)
+    app.connect("autodoc-process-docstring", _show_colons, priority=600)
     app.connect("autodoc-process-docstring", _escape_bars)
     app.connect("doctree-read", _typeset)
