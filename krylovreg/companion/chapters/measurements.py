@@ -51,7 +51,7 @@ def show(
     ]
     theirs = None if data.reference is None else data.misfit(data.reference)
     rows.append(["misfit", about(data.misfit(result.x)), theirs, None, None])
-    chapter.table(["Figure", "`solve`", "Reference", "Acceptable", "Met"], rows)
+    chapter.table(["Quantity", "`solve`", "Reference", "Acceptable", "Met"], rows)
     chapter.say(f"`result.model`: {about(result.model or '')}")
     chapter.say(f"Data: {data.credit}. Licence: {data.licence}.")
 

@@ -94,6 +94,7 @@ def doubts(chapter: Chapter) -> Iterator[None]:
         yield
     for warning in caught or []:
         text = re.sub(r"\d+\.\d+", lambda number: about(number[0]), str(warning.message))
+        text = re.sub(r'\w+="\w+"', r"`\g<0>`", text)  # as prose, it would get curly quotes
         chapter.say(f"> **Warning.** {text}")
 
 
