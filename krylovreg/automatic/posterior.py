@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,6 +47,7 @@ class Posterior:
             if of is not None:
                 M = self._matrix(of)
                 centre, errors = np.asarray(M @ centre.ravel()), np.asarray(M @ errors)
+                of = partial(_times, M)
         errors, tail = errors.reshape(centre.size, -1), (1 - level) / 2
         if np.iscomplexobj(errors):
             parts = [self._ends(part, tail, exact, 2) for part in (errors.real, errors.imag)]
@@ -54,6 +56,8 @@ class Posterior:
             ends = parts[0] + 1j * parts[1]
         else:
             ends = self._ends(errors, tail, exact, 1)
+            if self.bounds is not None and not exact:
+                ends = self._mirrored(ends, centre.ravel(), of)
         lower, upper = centre + ends.reshape(2, *centre.shape)
         if of is None:
             lower, upper = lower.astype(centre.dtype), upper.astype(centre.dtype)
@@ -76,6 +80,22 @@ class Posterior:
             return np.outer([t, -t], self._deviation(errors, exact))
         lower, upper = np.quantile(errors, [tail, 1 - tail], axis=1)
         return np.array([np.minimum(lower, 0), np.maximum(upper, 0)])
+
+    def _mirrored(self, ends: Array, centre: Array, of: Callable[[Array], Any] | None) -> Array:
+        """Lengthen the shorter side, as far as `of` reaches for some x within the bounds.
+
+        A bound has pushed x to one side, and pushes each draw further that way. So the truth may
+        well lie on the other: under x ≥ 0, noise can only add to the stretches where x is zero.
+        """
+        assert self.bounds is not None
+        mirrored = -ends[::-1]
+        if of is not None:
+            moves = (move for e in self.errors.T[: draws.BOUNDED] for move in (-e, -abs(e), abs(e)))
+            points = ((self.x.ravel() + move).clip(*self.bounds) for move in moves)
+            with np.errstate(all="ignore"):
+                reach = np.array([np.ravel(of(x.reshape(self.x.shape))) - centre for x in points])
+            mirrored = mirrored.clip(np.fmin.reduce(reach), np.fmax.reduce(reach))
+        return np.array([np.fmin(ends[0], mirrored[0]), np.fmax(ends[1], mirrored[1])])
 
     def _through(self, of: Callable[[Array], Any]) -> tuple[Array, Array]:
         centre = as_numbers("the value of `of`", of(self.x.copy())) * 1.0
@@ -101,6 +121,10 @@ class Posterior:
                 f"for each of its {self.x.size} entries."
             )
         return M
+
+
+def _times(M: Any, x: Array) -> Any:
+    return M @ x.ravel()
 
 
 def posterior_of(problem: Problem, column: Column, x: Array) -> Posterior:

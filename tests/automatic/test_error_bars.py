@@ -145,3 +145,18 @@ def test_flat_data_of_a_picture_are_drawn_on_its_grid():
     expected = (b - A @ result.x.ravel()).reshape(6, 8)
     np.testing.assert_allclose(residuals.images[0].get_array(), expected, atol=1e-10)
     pyplot.close(figure)
+
+
+def test_the_band_of_a_total_holds_the_truth_although_the_bound_biases_it():
+    t, T = np.linspace(0.001, 1, 100), np.geomspace(0.001, 3, 30)
+    A, x = np.exp(-t[:, None] / T), np.exp(-(np.log(T / 0.05) ** 2))
+    A, held = np.c_[A, np.ones(100)], 0
+    for seed in range(20):
+        b = A @ np.append(x, 0.3) + 0.01 * random(100, seed=seed)
+        result = kr.solve(A, b, free=-1, bounds=(0, None))
+        low, high = result.interval(of=lambda x: x[:-1].sum())
+        held += low <= x.sum() <= high
+    assert held >= 16  # a true 95% band fails this once in 400 times
+    # The band of a sum of zeros does not leave the bounds, and one entry has its own band.
+    assert result.interval(of=lambda x: x[:3].sum())[0] >= 0
+    np.testing.assert_allclose(result.interval(of=np.eye(31)), result.interval(), atol=1e-12)
