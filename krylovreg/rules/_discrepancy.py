@@ -64,7 +64,8 @@ class Discrepancy(StoppingRule, ParameterRule):
         return Choice(lam, Reason.DISCREPANCY if has_settled(lam, problem, earlier, 1e-5) else None)
 
     def doubt(self, growth: float, b_norm: float, eps: float) -> str | None:
-        """Noise of this size hides every singular value far below σ₁‖e‖/‖b‖."""
+        """Word a warning if x grew more than data with this much noise can justify."""
+        # The noise hides every singular value far below σ₁‖e‖/‖b‖.
         if growth <= 300 or growth * self.noise_norm <= 10 * b_norm:
             return None
         return (
