@@ -103,6 +103,8 @@ WELL_CONDITIONED = 10.0
 EXACT = 0.01
 #: A filter that keeps this share of every coefficient changes x by far less than the noise does.
 KEEPS_ALL = 0.9
+#: A right filter adds less than s² to ‖r‖² for each unknown. This many times s² is lost signal.
+LOST = 3.0
 #: What a falling signal must gain over pure noise, for b to count as obeying the Picard condition.
 SIGNAL = 10.0
 #: If it does not, and A smooths, least squares is trusted up to this ‖A‖‖x‖/‖b‖.

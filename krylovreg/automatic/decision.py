@@ -29,6 +29,7 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
     comparison = Comparison(engine, first, priors, variance)
     white = [comparison.fits[i] for i in comparison.leaders()]
     noise_shows = tall or first.smoothing
+    regression = tall and engine.factored and not first.smoothing
     suspicious = (noise_shows or engine.factored) and first.settled and not problem.white_noise
     alone = comparison.try_other_noises(not noise_shows) if suspicious else columns[:0]
     exactness, signal = comparison.exactness(), comparison.signal() | (not problem.judges_signal)
@@ -42,24 +43,24 @@ def decide(problem: Problem, engine: Engine, variance: Array | None) -> list[Ans
     averages = comparison.answers()
     leaders = [comparison.fits[i] for i in comparison.leaders()]
     for j, answer in enumerate(averages):
-        # 2. Least squares is the answer if b may well be exact, if a filter would keep everything,
-        #    or if b does not obey the Picard condition. Otherwise it is the average.
+        # 2. Least squares is the answer if b may well be exact, if a filter would keep everything
+        #    or lose signal, or if b does not obey the Picard condition. Otherwise, the average.
         if first.cut_short:
             answer.doubts.add(Doubt.CUT_SHORT)
         elif exactness[j] >= beliefs.EXACT:
             likeliest = min(comparison.fits, key=lambda fit: fit.exact_cost[j]).spectrum
             filtered, answer = answer, _least_squares(engine, answer, likeliest, j)
             answer.exact, answer.noise = True, answer.spectrum.noise
-            risky = (1 - exactness[j]) * _change(
-                answer.x, filtered.x
-            ) ** 2 > beliefs.RISK * exactness[j]
-            risky = risky or (noise_shows and _has_smooth_rival(comparison.fits, answer.x, j))
+            risk = (1 - exactness[j]) / exactness[j] * _change(answer.x, filtered.x) ** 2
+            rival = noise_shows and _has_smooth_rival(comparison.fits, answer.x, j)
+            risky = risk > beliefs.RISK or rival
             if risky and likeliest.prior.kind != "units" and is_credible(filtered, j):
                 answer.doubts.add(Doubt.MAYBE_NOISY)
         elif (
             first.well_conditioned
             or _needs_no_filter(leaders[j], j)
             or (tall and white[j].keeps_all(j))
+            or (regression and _loses_signal(engine, answer, j))
         ):
             answer = _least_squares(engine, answer, answer.spectrum, j)
         elif variance is None and problem.judges_signal and not is_credible(answer, j):
@@ -121,6 +122,17 @@ def _has_smooth_rival(fits: list[Fit], x: Array, j: int) -> bool:
 def _needs_no_filter(fit: Fit, j: int) -> bool:
     ordinary = fit.prior.kind == "units" and fit.prior.powers[2] < beliefs.ORDINARY
     return fit.keeps_all(j) or (ordinary and fit.spectrum.dimension == fit.prior.size)
+
+
+def _loses_signal(engine: Engine, answer: Answer, j: int) -> bool:
+    """Say whether the filter discards far more than the noise that least squares leaves: an F-test.
+
+    The coefficients of a regression need not fall with σ, and no prior here expects that.
+    """
+    plain = engine.start(answer.fits[0].prior, answer.noise.only_outliers())
+    residual = plain.noise.whiten(engine.B[:, [j]] - engine.image(answer.x[:, None]))
+    lost = (norm(residual[:, 0]) ** 2 - plain.rest[j]) / plain.dimension
+    return bool(lost > beliefs.LOST * plain.rest[j] / (plain.m - plain.dimension))
 
 
 def _leaves_white_noise(engine: Engine, answer: Answer, j: int) -> bool:

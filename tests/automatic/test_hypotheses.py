@@ -81,6 +81,15 @@ def test_a_regression_in_raw_units_gets_its_least_squares_fit(m, dtype):
     np.testing.assert_allclose(kr.solve(A.astype(dtype), b.astype(dtype)).x, lstsq(A, b), 1e-3)
 
 
+def test_a_trend_over_two_years_is_kept_beside_a_large_intercept():
+    years = 2000 + np.arange(26) / 12
+    waves = [f(2 * np.pi * k * years) for k in (1, 2) for f in (np.sin, np.cos)]
+    A = np.column_stack([np.ones(26), years, *waves])
+    B = (A @ [-3600, 2, 3, 0, 0, 0])[:, None] + 0.4 * random((26, 20))
+    for b, result in zip(B.T, kr.solve_many(A, B), strict=True):
+        assert distance(result.x, lstsq(A, b)) < 0.05
+
+
 def test_an_ill_posed_problem_in_mixed_units_is_solved_as_in_one_unit():
     p = problems.gravity(80)
     units, b = 10 ** (2 * random(80)), problems.add_noise(p.A @ p.x, 1e-3)
