@@ -159,16 +159,14 @@ def plateaus(
     )
     with chapter.figure(alt, columns=len(runs), height=3.6, varies=LONG, sharey=True) as grid:
         for axes, (name, (history, true)) in zip(grid, runs.items(), strict=True):
-            shown = slice(round(1.15 * max(stops[name].values())))
-            plots.by_step(axes, {PROJECTED: true.projected_norm[shown]}, "norm", f"Problem {name}")
+            last = round(1.15 * max(stops[name].values()))
+            plots.by_step(axes, {PROJECTED: true.projected_norm}, "norm", f"Problem {name}")
             draw_oscillating(axes, history.decrement, r"$\phi_k$")
             plotted.loosen(axes, DIPS, r"$\phi_k$")
-            axes.plot(true.tolerance(tolerance, tolerance)[shown], label="tolerance", **plots.TRUTH)
+            axes.plot(true.tolerance(tolerance, tolerance), label="tolerance", **plots.TRUTH)
             points = {label: (k, true.projected_norm[k - 1]) for label, k in stops[name].items()}
             plots.mark(axes, points)
-            axes.set(
-                xlim=(0, shown.stop), ylim=(1e-5 * true.tolerance(tolerance, tolerance)[-1], None)
-            )
+            axes.set(xlim=(0, last), ylim=(1e-5 * true.tolerance(tolerance, tolerance)[-1], None))
             axes.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
             axes.label_outer()
         share_legend(grid)
