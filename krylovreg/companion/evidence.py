@@ -89,4 +89,4 @@ def _band(check: Check) -> str:
     ends, held = re.fullmatch(r"(\d[\d.e-]*)–(\d[\d.e-]*)", check.band), chosen(check.varies)
     width = float(ends[2]) / float(ends[1]) if ends and float(ends[1]) else 4
     loose = Tolerance(held.factor * width**0.5, held.absolute, 3 * held.steps)
-    return f"({tables.about(check.band, varies=loose)})"
+    return f"({tables.about(check.band, varies=check.ends or loose)})"

@@ -82,12 +82,12 @@ def picture(axes: Axes, pixels: ArrayLike, title: str, limits: tuple[float, floa
 
 
 def spread(axes: Axes, samples: Mapping[str, ArrayLike], xlabel: str, title: str = "") -> None:
-    """Draw a bar for each sample on a logarithmic scale: median, 25–75% and 1–99%."""
+    """Draw a bar for each sample on a logarithmic scale: median, 25–75%, and up to 95%."""
     for row, sample in enumerate(samples.values()):
-        q = np.percentile(np.asarray(sample), [1, 25, 50, 75, 99])
-        axes.plot(q[[0, 4]], [row, row], "-", color=COLOURS[0], linewidth=1)
-        axes.plot(q[[1, 3]], [row, row], "-", color=COLOURS[0], linewidth=5, solid_capstyle="butt")
-        axes.plot(q[2], row, "o", color="black", markerfacecolor="white")
+        q = np.percentile(np.asarray(sample), [25, 50, 75, 95])
+        axes.plot(q[[2, 3]], [row, row], "-", color=COLOURS[0], linewidth=1)
+        axes.plot(q[[0, 2]], [row, row], "-", color=COLOURS[0], linewidth=5, solid_capstyle="butt")
+        axes.plot(q[1], row, "o", color="black", markerfacecolor="white")
     axes.set_yticks(range(len(samples)), list(samples))
     axes.set(xscale="log", xlabel=xlabel, title=title, ylim=(len(samples) - 0.5, -0.5))
 

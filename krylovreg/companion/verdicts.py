@@ -43,7 +43,8 @@ class Check:
 
     A statement has no `published` number. `band` is the range of our draws in which that number
     must lie. A `borderline` check is so near its limit that rounding can decide it: the regression
-    test then holds its numbers and its item's verdict, but not its own ✗.
+    test then holds its numbers and its item's verdict, but not its own ✗. It holds the ends of the
+    band within `ends`, if given.
     """
 
     label: str
@@ -57,6 +58,7 @@ class Check:
     essential: bool = False
     cause: str = ""
     borderline: bool = False
+    ends: Tolerance | None = None
 
     @property
     def excusable(self) -> bool:

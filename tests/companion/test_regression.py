@@ -1,5 +1,7 @@
 """The regression test passes rounding, and sees a wrong number, a ✗ and a wrong curve."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ pytest.importorskip("nbval")
 
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
-from krylovreg.companion import chapter, notebooks, plotted, regression
+from krylovreg.companion import chapter, explorer, notebooks, plotted, regression
 from krylovreg.companion.tables import about, seconds
 from krylovreg.companion.tolerances import TIME, Tolerance, agrees, plain
 from krylovreg.companion.verdicts import close, in_band
@@ -128,3 +130,24 @@ def test_a_loosened_curve_leaves_the_others_held(differs):
 
     assert not differs(draw, (1, 1), (50, np.where(K > 10, 2, 1)))
     assert differs(draw, (1, 1), (1, 0.8))
+
+
+def test_an_explorers_tolerance_reaches_its_panels(differs, monkeypatch):
+    monkeypatch.setattr(explorer.page, "display", lambda *args, **options: None)
+
+    def draw(page, factor):
+        panel = explorer.Curves({"error": factor * ERRORS}, log="y")
+        explorer.show("An explorer.", panel, varies=Tolerance(factor=2))
+
+    assert not differs(draw, 1, 1.5)
+    assert differs(draw, 1, 3)
+
+
+def test_loose_ends_of_a_band_leave_its_median_held(differs):
+    def judge(page, draws):
+        check = in_band("error", 0.2, draws, varies=True)
+        page.verdict("Table 1", [replace(check, ends=Tolerance(factor=30))])
+
+    draws = np.linspace(0.1, 0.3, 200)
+    assert not differs(judge, draws, [*draws[:-3], 5.5, 5.5, 5.5])
+    assert differs(judge, draws, 1.2 * draws)

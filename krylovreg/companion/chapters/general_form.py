@@ -129,6 +129,8 @@ def methods_table(
             stalls = not ours.reorthogonalized.all() and (
                 key == "k" or ("FP" in method and key != "error")
             )
+            # Reorthogonalized too, rounding moves the λ and μ of FP-L_D by up to a tenth.
+            stalls |= method.startswith("FP-L_D") and key in ("lam", "mu")
             check = replace(check, varies=_STALLING if stalls else True, borderline=stalls)
             checks += [check] if same_picture else []
             row.append(pair(chapter, check, tested=same_picture))

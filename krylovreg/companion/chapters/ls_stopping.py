@@ -1,6 +1,7 @@
 """Step counts and their checks, for the chapter on when LSQR has solved the problem."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -162,11 +163,15 @@ def plateaus(
             last = round(1.15 * max(stops[name].values()))
             plots.by_step(axes, {PROJECTED: true.projected_norm}, "norm", f"Problem {name}")
             draw_oscillating(axes, history.decrement, r"$\phi_k$")
-            plotted.loosen(axes, DIPS, r"$\phi_k$")
-            axes.plot(true.tolerance(tolerance, tolerance), label="tolerance", **plots.TRUTH)
+            limit = true.tolerance(tolerance, tolerance)
+            floor = 1e-5 * limit[-1]
+            for label in (r"$\phi_k$", "_range"):
+                plotted.loosen(axes, replace(DIPS, absolute=floor), label)
+            axes.plot(limit, label="tolerance", **plots.TRUTH)
             points = {label: (k, true.projected_norm[k - 1]) for label, k in stops[name].items()}
             plots.mark(axes, points)
-            axes.set(xlim=(0, last), ylim=(1e-5 * true.tolerance(tolerance, tolerance)[-1], None))
+            plotted.loosen(axes, DIPS, "estimate alone")  # it stops in a dip
+            axes.set(xlim=(0, last), ylim=(floor, None))
             axes.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
             axes.label_outer()
         share_legend(grid)

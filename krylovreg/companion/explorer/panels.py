@@ -17,7 +17,7 @@ from PIL import Image
 
 from krylovreg.companion import plots, plotted
 from krylovreg.companion.explorer.sliders import Slider, State, at, every, table, text
-from krylovreg.companion.tolerances import ROUNDING, Tolerance
+from krylovreg.companion.tolerances import Tolerance
 
 Limits = tuple[float, float]
 _DIGITS = np.array(list(string.ascii_uppercase + string.ascii_lowercase + string.digits + "+/"))
@@ -44,7 +44,7 @@ class Curves:
     xlim, ylim : pair, optional
         Fixed ranges. By default they hold all states.
     varies, after
-        The regression test's tolerance for the still picture; see `plotted.loosen`.
+        This panel's own tolerance in the regression test; see `plotted.loosen`.
     """
 
     curves: Mapping[str, Any]
@@ -59,7 +59,7 @@ class Curves:
     truth_label: str = "exact"
     xlim: Limits | None = None
     ylim: Limits | None = None
-    varies: Tolerance = ROUNDING
+    varies: Tolerance | None = None
     after: int = 0
 
     def __post_init__(self) -> None:
@@ -96,7 +96,8 @@ class Curves:
             *point, note = self._ring(*values)
             points[mathtext(label + note)] = (point[0], point[1])
         plots.mark(axes, points)
-        plotted.loosen(axes, self.varies, after=self.after)
+        if self.varies:
+            plotted.loosen(axes, self.varies, after=self.after)
         axes.set(xscale="log" if "x" in self.log else "linear", xlabel=mathtext(self.xlabel))
         axes.set(yscale="log" if "y" in self.log else "linear", ylabel=mathtext(self.ylabel))
         axes.set(title=mathtext(at(self.title, state)), xlim=self.xlim, ylim=self.ylim)
