@@ -46,11 +46,23 @@ class Smoothing:
             column[:] = reduce(np.kron, [B[:, d] for B, d in zip(bases, degrees, strict=True)])
         return beliefs.DOMINANCE * self._gain.max() * columns
 
+    @cached_property
+    def _signs(self) -> Array:
+        signs = [np.resize(np.array([1, -1], np.int8), side) for side in self._shape]
+        return reduce(np.multiply.outer, signs)[..., None]
+
     def _transform(self, X: Array, back: bool) -> Array:
         from scipy import fft
 
-        pair = (fft.dctn, fft.idctn) if self._free_ends else (fft.dstn, fft.idstn)
-        return pair[back](X.reshape(*self._shape, -1), axes=range(len(self._shape)), norm="ortho")
+        X, axes = X.reshape(*self._shape, -1), tuple(range(len(self._shape)))
+        if self._free_ends:
+            return (fft.idctn if back else fft.dctn)(X, axes=axes, norm="ortho")
+        # The sines of SciPy 1.11 are not orthogonal. Cosines with alternating signs are the same
+        # waves, in reverse order.
+        if back:
+            X = fft.idctn(np.flip(X, axes), axes=axes, norm="ortho")
+            return np.multiply(X, self._signs, out=X)
+        return np.flip(fft.dctn(X * self._signs, axes=axes, norm="ortho", overwrite_x=True), axes)
 
     def waves(self, Z: Array) -> Array:
         """Multiply by W without the polynomials."""
