@@ -44,8 +44,8 @@ class _Decision:
         self.survey, self.tall = survey, survey.m > beliefs.TALL * survey.rank
         # Unless the noise shows by itself, any kind but outliers would pass for signal.
         self.noise_shows = self.tall or survey.smoothing
-        told = problem.guess is not None or (problem.is_ordered and problem.invites_smoothing)
-        plain = self.open and not told
+        gridded = problem.is_ordered and (problem.on_grid or problem.probes.damps)
+        plain = self.open and problem.guess is None and not gridded
         self.is_easy = (
             plain and survey.m >= problem.n and survey.well_conditioned and survey.determined
         )
@@ -215,7 +215,7 @@ class _Decision:
         residual[list(average.noise.outliers)] = 0
         # Slopes that look like noise are better summed than filtered.
         if norm(residual) > 0.5 and (
-            self.problem.is_blind or (self.survey.determined and not smooth)
+            self.problem.probes.is_blind or (self.survey.determined and not smooth)
         ):
             return False
         strides = self.engine.data.strides

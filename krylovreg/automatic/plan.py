@@ -17,6 +17,7 @@ from krylovreg.automatic.priors.modulated import local
 from krylovreg.automatic.priors.plain import Level
 from krylovreg.automatic.priors.smooth import ByIndex, Channels, Ripples, Smooth
 from krylovreg.automatic.priors.waves import Resampled, Waves
+from krylovreg.automatic.probes import Probes
 from krylovreg.core.picture import Shape
 from krylovreg.core.vectors import Array
 
@@ -117,8 +118,7 @@ class Lattice(NamedTuple):
     waves: Callable[[bool], Waves]  # in their coordinates, with free ends or not
     is_stated: bool  # by the caller. Otherwise the order of the unknowns may mean nothing.
     is_function: bool  # whether x samples one, as the caller says or A shows
-    is_blind: bool  # whether A hardly sees long waves
-    is_band_pass: bool  # and the shortest
+    probes: Probes
     is_seen: Callable[[], bool]  # whether A sees every point
 
 
@@ -135,14 +135,15 @@ def priors(
 
 
 def _smooth(lattice: Lattice) -> list[Prior]:
+    free, probes = lattice.waves(True), lattice.probes
     # The slopes of a random walk are nearly white. Order 1.5 would let most of them pass for noise.
-    free, orders = lattice.waves(True), beliefs.ORDERS[lattice.is_stated and not lattice.is_blind]
+    orders = beliefs.ORDERS[lattice.is_stated and not probes.is_blind]
     found: list[Prior] = [Smooth(lattice.waves(ends), k) for ends in (True, False) for k in orders]
     # Very smooth bumps overshoot where A sees next to nothing, unless bounds hold them.
     found += [Smooth(free, *beliefs.BUMPS)] if lattice.is_seen() else []
     knee, last = beliefs.BUMPS[1], 2 * max(lattice.by_index.shape) / beliefs.SHORTEST_PERIOD
-    factor = beliefs.SHORTER[lattice.is_band_pass]
-    while (lattice.is_stated or lattice.is_band_pass) and (knee := factor * knee) <= last:
+    factor = beliefs.SHORTER[probes.is_band_pass]
+    while (lattice.is_stated or probes.is_band_pass) and (knee := factor * knee) <= last:
         found.append(Ripples(free, knee))
     if isinstance(free, Resampled):
         found += [ByIndex(lattice.by_index, order) for order in (2, 3)]

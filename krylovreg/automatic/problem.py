@@ -13,11 +13,12 @@ from krylovreg.automatic.constraints import linear
 from krylovreg.automatic.constraints.box import Box
 from krylovreg.automatic.evidence import Data
 from krylovreg.automatic.priors import units
-from krylovreg.automatic.priors.base import Basis, Prior, by_columns, normal, signs
+from krylovreg.automatic.priors.base import Basis, Prior, by_columns, normal
 from krylovreg.automatic.priors.penalty import Penalized
 from krylovreg.automatic.priors.plain import Plain
 from krylovreg.automatic.priors.smooth import Smooth
 from krylovreg.automatic.priors.waves import Waves, waves
+from krylovreg.automatic.probes import Probes
 from krylovreg.core.adapter import identity, probe
 from krylovreg.core.checks import check_choice, check_flag
 from krylovreg.core.vectors import Array, norm, normalize
@@ -125,13 +126,12 @@ class Problem:
         for held in self.cache.values():
             getattr(held, "cache", {}).clear()  # factors refer back to their owner
         self.cache.clear()
-        for name in ("dense", "priors", "priors_within_bounds", "cosines", "_constant"):
+        for name in ("dense", "priors", "priors_within_bounds", "cosines", "probes", "_levels"):
             vars(self).pop(name, None)
 
-    @property
-    def invites_smoothing(self) -> bool:
-        """Whether x lies on a grid, as the caller says, or as A shows by damping a rough x."""
-        return self.on_grid or (self.n >= 5 and self._constant[2])
+    @cached_property
+    def probes(self) -> Probes:
+        return Probes(lambda x: self._image(self.embed(x)), self.n, self.is_ordered)
 
     @property
     def is_wide(self) -> bool:
@@ -140,52 +140,31 @@ class Problem:
 
     @cached_property
     def is_function(self) -> bool:
-        """Whether x samples a function, as the caller says, or a smooth guess or a wide A shows.
-
-        Such an A averages over neighbours, so it loses a zigzag far more than random signs.
-        """
+        """Whether x samples a function, as the caller says, or a smooth guess or a wide A shows."""
         if self.on_grid or not self.is_ordered or self.n < 5:
             return self.on_grid
-        if (g := self.guess) is not None and norm(np.diff(g)) < beliefs.SMOOTH_GUESS * norm(
-            g - g.mean()
-        ):
+        g = self.guess
+        if g is not None and norm(np.diff(g)) < beliefs.SMOOTH_GUESS * norm(g - g.mean()):
             return True
-        # Fewer rows may lose it by chance.
-        return self.is_wide and self.A.shape[0] >= 5 and self._response[0] < beliefs.AVERAGING
-
-    @property
-    def is_blind(self) -> bool:
-        """Whether A hardly sees long waves, as with a seismic wavelet or a derivative."""
-        return self.n >= 5 and self.is_ordered and self._response[1] < beliefs.BLIND
-
-    @property
-    def is_band_pass(self) -> bool:
-        """Whether it loses the shortest waves too, as that wavelet does."""
-        return self.is_blind and self._response[0] < beliefs.AVERAGING
-
-    @cached_property
-    def _response(self) -> list[float]:
-        """The norms of the images of a zigzag and of a long wave, over that of random signs."""
-        random = signs(np.random.default_rng([9, 1965]), self.n)
-        shapes = np.c_[np.resize([1, -1], self.n), np.hanning(self.n), random]
-        *norms, typical = np.linalg.norm(self._images(self.embed(shapes)), axis=0).tolist()
-        return [value / (typical or 1) for value in norms]
+        # Fewer rows may lose a zigzag by chance.
+        return self.is_wide and self.A.shape[0] >= 5 and self.probes.averages
 
     @property
     def is_undersampled(self) -> bool:
         """Whether one of our own priors must fill in most of a function."""
         return self.is_wide and self.is_function and self.is_ordered and not self.penalty
 
-    def _images(self, X: Array) -> Array:
+    def _image(self, x: Array) -> Array:
         if self.plan.svd:
-            return self.dense @ X
-        return by_columns(self.A.matvec)(X.astype(self.A.dtype)).astype(self.wide, copy=False)
+            return self.dense @ x
+        return self.A.matvec(x.astype(self.A.dtype)).astype(self.wide)
 
     @property
     def beside_baseline(self) -> float:
         """The share of the image of a constant x that the free unknowns cannot fit."""
-        image, Q, _ = self._constant
-        return abs(np.vdot(Q[:, -1], image)) / (norm(image) or 1) if len(self.free) else 1.0
+        if not len(self.free):
+            return 1.0
+        return abs(np.vdot(self._levels[:, -1], image := self.probes.constant)) / (norm(image) or 1)
 
     @property
     def is_l1(self) -> bool:
@@ -270,22 +249,17 @@ class Problem:
         return rows.dense(replace(self.A)).astype(self.wide, copy=False)
 
     @cached_property
-    def _constant(self) -> tuple[Array, Array, bool]:
-        """The image of a constant x, orthonormal columns for the free unknowns and then for that,
-        and whether a zigzag has a much shorter image.
-        """
-        shapes = np.c_[np.ones(self.n), np.resize([1, -1], self.n)][:, : 2 - self.on_grid]
-        F, q = np.hstack([self.free_in(None), self.embed(shapes)]), len(self.free)
-        images = self._images(F)
-        damps = beliefs.DAMPING * np.linalg.norm(images[:, -1]) < np.linalg.norm(images[:, q])
-        return images[:, q].copy(), np.linalg.qr(images[:, : q + 1])[0], bool(damps)
+    def _levels(self) -> Array:
+        """Orthonormal columns for the images of the free unknowns, and then of a constant x."""
+        images = [*map(self._image, self.free_in(None).T), self.probes.constant]
+        return np.linalg.qr(np.column_stack(images))[0]
 
     def data(self, B: Array) -> Data:
         """Find the level of each column: the constant x that explains nearly all of it, if any.
 
         The priors that allow a level then weigh the rest, so its size changes nothing.
         """
-        (image, Q, _), q = self._constant, len(self.free)
+        image, Q, q = self.probes.constant, self._levels, len(self.free)
         C = Q.conj().T @ B
         rest = np.linalg.norm(B - Q @ C, axis=0) ** 2
         total = rest + (abs(C[q:]) ** 2).sum(axis=0)
@@ -296,11 +270,11 @@ class Problem:
         shape = self.shape if len(B) == self.n else self.request.like_b.shape
         sides = [side for side in shape if side > 1] if math.prod(shape) == len(B) else []
         strides = tuple(np.cumprod([1, *sides[:0:-1]]).tolist())
-        is_dense = self.is_function and not (self.is_wide or self.is_blind)
+        is_dense = self.is_function and not (self.is_wide or self.probes.is_blind)
         return Data(B, level, total + self.A.eps**2, strides, is_dense)
 
     def less_level(self, B: Array, level: Array) -> Array:
-        return B - np.outer(self._constant[0], level) if level.any() else B
+        return B - np.outer(self.probes.constant, level) if level.any() else B
 
     @cached_property
     def cosines(self) -> Waves:
@@ -329,8 +303,9 @@ class Problem:
             penalized = Penalized(penalty, basis, cheap, L is not None)
         elif self.kind != "smooth" and not self.is_function and self.n:
             mixed = self._units()
-        shown = self.is_function, self.is_blind, self.is_band_pass
-        lattice = plan.Lattice(self.cosines, self.waves, self.on_grid, *shown, self._sees_all)
+        lattice = plan.Lattice(
+            self.cosines, self.waves, self.on_grid, self.is_function, self.probes, self._sees_all
+        )
         found = plan.priors(self.kind, self.plain, mixed, penalized, lattice)
         return found if self.guess is None else found + plan.guided(found, self.guess, lattice)
 

@@ -97,7 +97,7 @@ class Search:
                 known = min(alike or fits, key=lambda fit: fit.least)
                 margin = beliefs.HOPELESS + (0.02 if alike else 0.3) * abs(known.missed)
                 # If A is blind to long waves, x may drift, which the surrogate takes for signal.
-                if alike or not (terms.prior.short_range and self.form.is_band_pass):
+                if alike or not (terms.prior.short_range and self.form.problem.probes.is_band_pass):
                     if curve.costs.min() - ranked[0][0].costs.min() > 3 * margin and not alike:
                         continue
                     there = Surrogate(self.form, known.point)
@@ -144,18 +144,15 @@ class Search:
 
         By Hadamard's inequality, that is the one with the lesser determinant.
         """
-        form = self.form
-        inner: Diagonal | Factorized = Diagonal(form.gain(prior.basis), prior, lam)
+        form, gain = self.form, self.form.gain(prior.basis)
+        inner: Diagonal | Factorized = Diagonal(gain, prior, lam)
         if self.plan.factors and self._factored.get(prior.diagonal, not prior.diagonal):
             S, self._factored[prior.diagonal], like = form.root, False, prior.stand_in
             P = like.sparse_precision() if _may_help(S, prior, lam, inner.log_det) else None
-            # The two penalties are to agree on the wave at which the data give way to them.
-            own = prior.variances()
-            i = abs(np.log(form.gain(prior.basis) * own / lam**2)).argmin()
-            matched = lam * math.sqrt(like.variances()[i] / own[i])
-            factorized = None if P is None else Factorized(S, P, like, matched, form.M.dtype)
-            if factorized and factorized.log_det < inner.log_det + 0.1 * form.m**0.5:
-                inner, self._factored[prior.diagonal] = factorized, True
+            if P is not None:
+                factorized = Factorized(S, P, like, _matched(prior, gain, lam), form.M.dtype)
+                if factorized.log_det < inner.log_det + 0.1 * form.m**0.5:
+                    inner, self._factored[prior.diagonal] = factorized, True
         return Tikhonov(form.M, prior, lam, inner)
 
     def solve(
@@ -179,6 +176,15 @@ class Search:
             return tikhonov, point
         self._factored[prior.diagonal] = True
         return self.solve(terms, log, point, accuracy, limit)
+
+
+def _matched(prior: Prior, gain: Array, lam: float) -> float:
+    """Return the stand-in's λ. The two penalties agree on the wave at which the data give way."""
+    if prior.stand_in is prior:
+        return lam
+    own = prior.variances()
+    i = abs(np.log(gain * own / lam**2)).argmin()
+    return lam * math.sqrt(prior.stand_in.variances()[i] / own[i])
 
 
 def _may_help(S: Any, prior: Prior, lam: float, log_det: float) -> bool:

@@ -24,7 +24,7 @@ class Whitened:
     """
 
     def __init__(self, problem: Problem, A: Operator, noise: Noise, F: Array, dtype: Any) -> None:
-        self._problem, self._A, self.noise, self._dtype = problem, A, noise, dtype
+        self.problem, self._A, self.noise, self._dtype = problem, A, noise, dtype
         images = np.zeros((A.shape[0], F.shape[1]), dtype)
         for j, f in enumerate(F.T):
             images[:, j] = A.matvec(f.astype(A.dtype))
@@ -39,10 +39,6 @@ class Whitened:
         if noise.is_white and not F.size and dtype == A.dtype:
             self.M = A
 
-    @property
-    def is_band_pass(self) -> bool:
-        return self._problem.is_band_pass
-
     def deflate(self, u: Array) -> Array:
         return u - self.Q @ (self.Q.conj().T @ u) if self.Q.size else u
 
@@ -51,7 +47,7 @@ class Whitened:
 
     def lift(self, x: Array, whitened: Array | float) -> Array:
         """Return all of x, with the free unknowns that then fit the whitened data best."""
-        whole = self._problem.embed(x)
+        whole = self.problem.embed(x)
         if self.Q.size:
             whole = whole + self._XF @ (self.Q.conj().T @ (whitened - self._image(x)))
         return whole.astype(self._dtype, copy=False)
@@ -59,16 +55,16 @@ class Whitened:
     def lift_adjoint(self, c: Array) -> Array:
         """Return the gradient of cᴴx in the other unknowns that comes through the free ones."""
         u = self.noise.adjoint((self.Q @ (self._XF.conj().T @ c))[:, None]).ravel()
-        return -self._A.rmatvec(u.astype(self._A.dtype))[self._problem.penalized]
+        return -self._A.rmatvec(u.astype(self._A.dtype))[self.problem.penalized]
 
     def _image(self, x: Array) -> Array:
-        u = self._A.matvec(self._problem.embed(x).astype(self._A.dtype, copy=False))
+        u = self._A.matvec(self.problem.embed(x).astype(self._A.dtype, copy=False))
         return self.whiten(u.astype(self._dtype, copy=False))
 
     def _back(self, u: Array) -> Array:
         u = self.noise.adjoint(self.deflate(u)[:, None]).ravel()
         x = self._A.rmatvec(u.astype(self._A.dtype, copy=False)).astype(self._dtype, copy=False)
-        return x[self._problem.penalized] if len(self._problem.free) else x
+        return x[self.problem.penalized] if len(self.problem.free) else x
 
     def probe(self, bases: list[Basis]) -> None:
         """Estimate the diagonal of TᴴMᴴMT for each basis T: the mean of |TᴴMᴴe|² for white e."""
@@ -88,7 +84,7 @@ class Whitened:
     @cached_property
     def root(self) -> Any:
         """A sparse S for which SᴴS is about MᴴM: the matrix itself, or its columns' lengths."""
-        problem = self._problem
+        problem = self.problem
         if (matrix := problem.matrix) is None or self.noise.correlation:
             return sparse.diags(np.sqrt(self.gain(Basis(problem.n))), format="csr")
         weights = np.sqrt(self.noise.precisions(matrix.shape[0])) / problem.unit
