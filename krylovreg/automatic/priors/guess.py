@@ -29,6 +29,7 @@ class Guided(Prior):
         self._rest, self.guess, self.order = rest, guess, rest.order
         self._shapes = np.column_stack([guess, *_deformations(guess, shape)])
         self.preconditioned, self.diagonal = rest.preconditioned, rest.diagonal
+        self.short_range = rest.short_range
 
     @property
     def quadrature(self) -> bool:  # type: ignore[override]
