@@ -50,6 +50,11 @@ PEAKED, PEAK_PERIODS = 10.0, (10, 4)
 #: Within bounds, x rests on a few hypotheses. So this share of the draws for its error bars comes
 #: from a wider circle of them, with their costs halved: the true x obeys none of them exactly.
 WIDER = 0.3
+#: How many minimizers are enough: under the usual priors, the modulated ones, and in that circle.
+MINIMIZERS = 3, 1, 12
+#: A point is solved if it may cost at most this much more than the best: for x, and in that circle.
+#: Once there are enough, it must promise to cost less by the first of these.
+REACH = 4.0, 12.0
 #: Up to this condition number, a first answer for a rough x needs no penalty beside the bounds.
 RESOLVING = 1e4
 #: Such a prior is made from a first answer, so it has seen the data. This is its cost for each

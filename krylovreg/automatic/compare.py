@@ -12,7 +12,7 @@ from krylovreg.automatic.noise.base import WHITE, Noise
 from krylovreg.automatic.noise.correlated import correlated
 from krylovreg.automatic.noise.residuals import Residuals
 from krylovreg.automatic.priors.base import Prior
-from krylovreg.automatic.priors.tones import Tones, tones
+from krylovreg.automatic.priors.tones import Tones, may_hold_tones, tones
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
 
@@ -60,7 +60,8 @@ class Comparison:
         That is a column's own. Return the columns that have it, if they must be weighed alone.
         """
         problem = self._problem
-        if not (problem.on_grid and any(prior.order for prior in self.priors)):
+        smooth = problem.on_grid and any(prior.order for prior in self.priors)
+        if not (smooth and may_hold_tones(problem.waves(True))):
             return []
 
         def proposed(fit: Fit, columns: Array) -> list[Tones | None]:

@@ -45,6 +45,10 @@ class Column(NamedTuple):
         """The given norm of the noise over ‖b‖."""
         return None if self.noise_norm is None else self.noise_norm / self.size
 
+    def least_variance(self, problem: Problem) -> float:
+        """Counts scatter at least as much as Poisson says, and more if A is not exact."""
+        return self.size**-2 if problem.request.counts else 0.0
+
 
 class Solved(NamedTuple):
     """An answer, and the place among the engine's columns that it is for."""
@@ -61,10 +65,8 @@ def solve_columns(problem: Problem, columns: list[Column], bar: Progress) -> lis
     """
     B = np.column_stack([c.b for c in columns]) if len(columns) > 1 else columns[0].b[:, None]
     noise = None if columns[0].noise is None else np.array([c.noise for c in columns])
-    # Counts scatter at least as much as Poisson says, and more if A is not exact.
-    least_variance = columns[0].size ** -2 if problem.request.counts else 0.0
     for engine in _engines(problem, problem.data(B), columns[0].noise == 0, bar):
-        found = decide(problem, engine, noise, least_variance)
+        found = decide(problem, engine, noise, columns[0].least_variance(problem))
         if not isinstance(engine, Iterative):
             break
         engine.release()

@@ -164,8 +164,8 @@ def posterior_of(
     rng, unit = np.random.default_rng([3, 1965]), column.size / problem.unit
     answer, limit, root = solved.answer, solved.answer.source, None
     variance, freedom = draws.noise_variance(solved, column)
-    if problem.request.counts and column.noise is None and (variance or 0) < column.size**-2:
-        variance, freedom = column.size**-2, math.inf  # that of Poisson
+    if column.noise is None and (variance or 0) < (least := column.least_variance(problem)):
+        variance, freedom = least, math.inf
     if variance is None:
         warn(
             "A fits any b exactly, so the data show no noise, and the error bars hold none. "

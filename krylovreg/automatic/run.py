@@ -89,8 +89,8 @@ def _restore_total(problem: Problem, column: Column, solved: Solved) -> None:
     """
     answer, engine, _ = solved
     x, flat = answer.x, problem.embed(np.ones(problem.n))
-    fitted, even = (problem.weighting.undo(engine.image(v[:, None])[:, 0]).sum() for v in (x, flat))
-    total = problem.weighting.undo(column.b).sum()
+    images = engine.image(x[:, None])[:, 0], problem.probes.constant, column.b
+    fitted, even, total = (problem.weighting.undo(image).sum() for image in images)
     if fitted <= 0 or total <= 0:
         return
     spread = max(1 - fitted / total, 0) ** 2 if even > 0 else 0  # the share of the counts

@@ -26,7 +26,6 @@ from krylovreg.automatic.priors.base import Prior
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
 
-_ENOUGH = 3, 1, 12  # minimizers: under the usual priors, under the modulated ones, for error bars
 _STRIDE = 4  # of the grid's points in λ, one in so many is tried
 
 
@@ -146,7 +145,7 @@ def plausible(answer: Answer, j: int, box: Box) -> list[tuple[float, Any, float]
     """Return the weight, hypothesis and λ of each point that the error bars should allow for."""
     if not answer.mixture:
         return []
-    found = _search(_admissible(answer, j), j, box, {}, [], _ENOUGH[2], 1.2)
+    found = _search(_admissible(answer, j), j, box, {}, [], beliefs.MINIMIZERS[2], beliefs.REACH[1])
     weights = beliefs.WIDER * weigh(np.array([path.cost[i] for path, i in found]) / 2)[1]
     wider = [(w, path.fit, path.lam[i]) for w, (path, i) in zip(weights, found, strict=True)]
     return [((1 - beliefs.WIDER) * w, fit, lam) for w, fit, lam in answer.mixture] + wider
@@ -157,7 +156,7 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
     fits = _admissible(free, j)
     noise, given = min(fits, key=lambda fit: fit.cost[j]).noise, fits[0].terms.variance
     fits += engine.weigh(problem.priors_within_bounds, noise, np.array([j]), given)
-    even = _search(fits, j, box, floors, [], _ENOUGH[0])
+    even = _search(fits, j, box, floors, [], beliefs.MINIMIZERS[0])
     weights, x = _mean(even)
     leading, waves = even[int(weights.argmax())][0].fit.noise, problem.waves(True)
 
@@ -170,7 +169,7 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
         if not (np.isfinite(height).all() and any(prior.order for prior in problem.priors)):
             return found
         own = engine.weigh(priors(height), noise, np.array([j]), given)
-        return _search(own, j, box, floors, found, _ENOUGH[1])
+        return _search(own, j, box, floors, found, beliefs.MINIMIZERS[1])
 
     def local(order: int) -> Callable[[Array], list[Prior]]:
         return lambda height: [modulated.local(waves, problem.shape, height, order)]
@@ -232,7 +231,7 @@ def _search(
     floors: dict[Noise, float],
     found: list[_Point],
     enough: int,
-    reach: float = 0.4,
+    reach: float = beliefs.REACH[0],
 ) -> list[_Point]:
     """Solve the most hopeful point, until none is left that could come near the best.
 
@@ -243,7 +242,7 @@ def _search(
     enough += len(found)
     while fits:
         k = int(np.argmin(hopes))
-        if hopes[k] >= best + beliefs.HOPELESS * (reach if len(found) < enough else -0.4):
+        if hopes[k] >= best + (reach if len(found) < enough else -beliefs.REACH[0]):
             break
         if k not in paths:
             paths[k] = _Path(fits[k], j)
