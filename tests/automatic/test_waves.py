@@ -106,6 +106,16 @@ def test_slopes_of_a_rough_signal_do_not_pass_for_noise_in_silence(seed):
     assert caught or distance(result.x, x) < 0.1
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_one_pinned_end_does_not_pull_the_other_to_zero(seed):
+    x = idct(np.random.default_rng(seed).normal(size=250) * (2.0 + np.arange(250)) ** -1.6)
+    x -= x[0]
+    A = sparse.vstack([kr.operators.differences(250).matrix(), sparse.eye(1, 250)], "csr")
+    b = kr.problems.add_noise(A @ x, 0.02)
+    summed = np.linalg.solve(A.toarray(), b)
+    assert distance(kr.solve(A, b, shape=250).x, x) < 1.5 * distance(summed, x)
+
+
 @pytest.mark.parametrize(("n", "width", "range_"), [(280, 3, 4), (1500, 3, 2), (6000, 12, 10)])
 @pytest.mark.parametrize("told", [False, True])
 def test_x_does_not_drift_where_a_wavelet_is_blind_to_long_waves(n, width, range_, told):
