@@ -72,7 +72,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     _check(arguments)
     doubts: list[str] = []
-    columns: list[str] = []
+    origins: list[str] = []
 
     def show(message: Warning | str, *_: object) -> None:
         # What a reader says of a file may quote any word from it.
@@ -83,11 +83,11 @@ def run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        result, band = _solve(arguments, columns.append)
+        result, band = _solve(arguments, origins.append)
         _save(result, band, arguments)
     lines = [line for line in str(result).splitlines() if "Set aside:" not in line]  # from 0
     summary = [
-        *columns,
+        *origins,
         *lines,
         *_outliers(result),
         *(f"Wrote {path}" for path in _outputs(arguments)),

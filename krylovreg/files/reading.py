@@ -166,7 +166,6 @@ def _read(
     spec: str | os.PathLike[str], length: int | None, allow: Allow, log: Log | None = None
 ) -> Matrix:
     path, name = locate(spec)
-
     with contents.naming(path, spec), warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         data = path.read_bytes()

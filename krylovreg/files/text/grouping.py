@@ -1,7 +1,6 @@
 """Marks within a number that may be taken for others: those for thousands, and a decimal comma."""
 
 import re
-from itertools import pairwise
 
 from krylovreg.files.text import cells, layout
 from krylovreg.files.text.cells import Line, warn
@@ -25,7 +24,7 @@ def is_one_column(lines: list[Line], column: str | None) -> bool:
         return False
     leading = [float(line.split()[0].replace(",", ".")) for line in rows]
     padded = any(" 0" in line for line in rows)
-    if not padded and {(b > a) - (b < a) for a, b in pairwise(leading)} in ({1}, {-1}):
+    if not padded and cells.is_monotone(leading):
         return False  # an axis, and its values
     joined = not (column or "").isdecimal() or (column == "1" and (padded or bool(header)))
     warn(

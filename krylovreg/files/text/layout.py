@@ -3,7 +3,6 @@
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
 
 from krylovreg.files.text import cells
 from krylovreg.files.text.cells import Line, Row
@@ -24,6 +23,14 @@ class Block:
 
     def split(self, line: str) -> list[str]:
         return cells.split(line, self.delimiter)
+
+    def column(self, j: int) -> list[str]:
+        """Return cell j of each row, which is empty where a row ends before it."""
+        return ["".join(self.split(line)[j : j + 1]).strip() for _, line in self.lines]
+
+    def preamble(self, text: str) -> list[str]:
+        """Return all the file's lines above the rows, comments too."""
+        return text.split("\n", self.lines[0][0] - 1)[:-1]
 
     def labels(self, picked: int | None = None) -> dict[int, list[str]]:
         """Return the cells that may name each row, by its line's number.
@@ -119,9 +126,8 @@ def is_axis(top: list[str], below: list[str]) -> bool:
         return False
     values = cells.numbers([cell.replace(",", ".") for cell in top[1:] if cell.strip()])
     real = [value.real for value in values if value is not None]
-    steps = {(b > a) - (b < a) for a, b in pairwise(real)}
     corner = not top[0].strip() or is_word(top[0])
-    return corner and len(real) == len(values) and steps in ({1}, {-1})
+    return corner and len(real) == len(values) and cells.is_monotone(real)
 
 
 def _columns(tail: list[list[str]]) -> tuple[int, int]:

@@ -115,7 +115,7 @@ def _varying_units(block: layout.Block, j: int, above: list[str]) -> set[str]:
     for k, cell in enumerate(last):
         if k == j or cells.looks_numeric(cell) or (cell.strip()[:1].isdigit() and k not in named):
             continue
-        column = {"".join(block.split(line)[k : k + 1]).strip() for _, line in block.lines}
+        column = set(block.column(k))
         words = {word for word in column if not layout.is_missing(word)}
         if len(words) < 2:
             continue

@@ -27,8 +27,7 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
             )
         table = _values(block, j, allow)
         grouping.check_remarks(block, j)
-        above = columns.nearest(text.split("\n", start - 1)[:-1])
-        table = marks.with_neighbours(table, block, j, above)
+        table = marks.with_neighbours(table, block, j, columns.nearest(block.preamble(text)))
         if allow is Allow.GAPS:
             table = with_blank_lines(table, block.lines, length, allow)
         place = f"column {j + 1}{name and f' ({name})'}, lines {start} to {end}"
@@ -69,7 +68,7 @@ def _block(
     block = layout.find(lines, delimiter, length, units)
     start, line = block.lines[0]
     stamped = delimiter == "\t" and cells.has_spaced_digits(line)
-    if stamped and columns.names_each_word(text.split("\n", start - 1)[:-1], line):
+    if stamped and columns.names_each_word(block.preamble(text), line):
         warn(f"line {start} was split at its spaces too, as its header has a name for each part.")
         block = layout.find(lines, delimiter := None, length, units)
     first, last = block.first, block.last
@@ -90,23 +89,20 @@ def _values(block: layout.Block, j: int, allow: Allow) -> Array:
     picked = marks.without_unit((number, [row[k]]) for number, row in block.rows(remarks=True))
     decimal = block.delimiter == ";" or block.last - block.first == 1
     table = to_array(cells.with_points(picked, numbers, decimal), j, allow)
-    commas = "," in numbers and any("." in row[k] for _, row in block.rows(remarks=True))
-    if not commas:
+    spelled = block.column(j) if "," in numbers else []
+    if not any("." in cell for cell in spelled):
         grouping.check_thousands(block, j, j + 1)
-    elif not (abs(table) >= 1000).any():
-        spelled = [row[k].strip() for _, row in block.rows(remarks=True)]
-        if all(map(_THOUSANDS.fullmatch, spelled)):
-            warn(
-                f"the points in column {j + 1} were read as decimal marks, but other columns have "
-                "decimal commas. If they mark thousands, save the file without them."
-            )
+    elif not (abs(table) >= 1000).any() and all(map(_THOUSANDS.fullmatch, spelled)):
+        warn(
+            f"the points in column {j + 1} were read as decimal marks, but other columns have "
+            "decimal commas. If they mark thousands, save the file without them."
+        )
     return table
 
 
 def _position(text: str, block: layout.Block, column: str) -> tuple[int, str]:
     """Return the index of the column among all the cells of a row, and the names above it."""
-    start, line = block.lines[0]
-    above = text.split("\n", start - 1)[:-1]
+    above, line = block.preamble(text), block.lines[0][1]
     width = max(block.last, len(block.split(line.rstrip(f"{block.delimiter or ''} "))))
     legend, near = columns.legend(above), columns.nearest(above)
     prose = [s for s in near if s in legend or columns.is_prose(s, block.delimiter, width)]

@@ -103,8 +103,7 @@ def _skip_units(block: layout.Block) -> None:
     own = _header(block)[: block.last - block.first]
     if not any(own) or own[0]:
         return
-    first = {"".join(block.split(s)[block.first :][:1]).strip() for _, s in block.lines}
-    if first == set(map(str, range(len(block.lines)))):
+    if set(block.column(block.first)) == set(map(str, range(len(block.lines)))):
         return  # the index of pandas, under the name of a level of its columns
     for line in block.higher:
         names = _header(replace(block, above=line))[: len(own)]
@@ -258,7 +257,7 @@ def _without_index(
 def _stands_apart(name: str, others: list[str], values: Array, j: int) -> bool:
     """Tell whether column j is monotone, and its name is an axis's or breaks a numbered series."""
     own, *stems = (re.sub(r"[-+]?\d[\d.,]*([eE][-+]?\d+)?", "0", s) for s in (name, *others))
-    if set(np.sign(np.diff(values))) not in ({1}, {-1}) or len(stems) < 2 or name == "x":
+    if not cells.is_monotone(values) or len(stems) < 2 or name == "x":
         return False
     if len(set(stems)) == 1 and "0" in stems[0]:
         # The powers t, t^2, t^3 are a series that starts without a number.
