@@ -8,7 +8,9 @@ import math
 import pickle
 import subprocess
 import sys
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -45,17 +47,22 @@ def read(data: bytes, name: str | None) -> Matrix:
         last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise ValueError(f"the HDF5 library failed on it, so it may be damaged. {last_words}")
     # This pickle is the child's own, and no part of the file.
-    if isinstance(answer := pickle.loads(child.stdout), Exception):
+    answer, doubts = pickle.loads(child.stdout)
+    if isinstance(answer, Exception):
         raise answer
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=2)
     return answer
 
 
 def _serve() -> None:
-    try:
-        answer = load(*pickle.load(sys.stdin.buffer))
-    except (ValueError, MemoryError) as error:
-        answer = error
-    pickle.dump(answer, sys.stdout.buffer)
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+        try:
+            answer = load(*pickle.load(sys.stdin.buffer))
+        except (ValueError, MemoryError) as error:
+            answer = error
+    doubts = [str(doubt.message) for doubt in caught or [] if doubt.category is UserWarning]
+    pickle.dump((answer, doubts), sys.stdout.buffer)
 
 
 @contents.damage("HDF5")
@@ -68,9 +75,25 @@ def load(data: bytes, name: str | None) -> Matrix:
         found = dict(reader.variables(file, "", {file}))
         # HDF5 itself calls Octave's variable A "A/value".
         if name and name not in found:
-            name = name.strip("/").replace("/", ".")
+            name = ".".join(_followed(file, name.split("/" if "/" in name else ".")))
             name = name if name in found else name.replace(".value", "")
         return contents.choose(found, name)
+
+
+def _followed(file: Any, path: list[str], hops: int = 16) -> list[str]:
+    """Replace the soft links in a path. HDF5 would follow them on into other files."""
+    import h5py
+
+    group, path = file, [key for key in path if key not in ("", ".")]
+    for k, key in enumerate(path):
+        link = group.get(key, getlink=True) if isinstance(group, h5py.Group) else None
+        if isinstance(link, h5py.SoftLink) and hops:
+            start = [] if link.path.startswith("/") else path[:k]
+            return _followed(file, start + link.path.split("/") + path[k + 1 :], hops - 1)
+        if not isinstance(link, h5py.HardLink):
+            break
+        group = group[key]
+    return path
 
 
 class _Reader:
@@ -142,15 +165,24 @@ def _unpacked(stored: Array, attributes: Any) -> Array:
         value = np.ravel(attributes.get(key, []))
         return value.astype(float) if value.dtype.kind in "OSU" else value
 
-    marks = (numbers(key).astype(stored.dtype) for key in ("_FillValue", "missing_value"))
-    missing, values = np.isin(stored, np.concatenate(list(marks))), stored
+    values, missing = stored, np.zeros(stored.shape, bool)
     if stored.dtype.kind == "i" and attributes.get("_Unsigned") in ("true", b"true"):
         values = stored.astype(f"u{stored.itemsize}")
+    for key in "_FillValue", "missing_value":
+        with suppress(ValueError):  # a word marks no number
+            # A mark is rounded like the values, but must not wrap around into small integers.
+            marks = numbers(key).astype(stored.dtype) if stored.dtype.kind == "f" else numbers(key)
+            missing |= np.isin(stored, marks) | np.isin(values, marks)
     for key, apply in ("scale_factor", np.multiply), ("add_offset", np.add):
         if (value := numbers(key)).size > 1:
             raise ValueError(f"its {key} has {value.size} values, but must have one.")
         if value.size:
             values = apply(values, value[0], dtype=np.result_type(values, float))
+    if (zeros := missing & (values == 0) & (stored == 0)).any():
+        warnings.warn(
+            "it marks missing values by 0, but its zeros were read as data.", stacklevel=2
+        )
+        missing &= ~zeros
     return np.where(missing, np.nan, values) if missing.any() else values
 
 
