@@ -32,8 +32,8 @@ def table(header, row):
     [
         ("t, b", "{i},5, {c}", 2),
         ("i,b", "{i}, {c}", 2),
-        ("12:00:00.001 -> b,t", "12:00:0{i}.123 -> {b},7", 2),
-        ("12:00:00.001 -> b\tt", "12:00:0{i}.123 -> {b}\t7", 2),
+        ("12:00:00.001 -> b,t", "12:00:0{i}.123 -> {b},7", 1),
+        ("12:00:00.001 -> b\tt", "12:00:0{i}.123 -> {b}\t7", 1),
         ("time,b,t", "[2024-03-01 12:00:0{i}] {b},7", 2),
         ("date time a b", "3/1/2024 1:00:0{i} PM 7 {b}", None),
         ("time b a", "Mar {i} 12:00:00 {b} 7", None),
@@ -89,7 +89,6 @@ def test_a_guess_is_right_and_is_told(read, header, row, column, message):
         (table("a g", "{i} {b} g{i}"), "a", "'a' may be column 1 or 2"),
         (table("", "{c} V"), 1, "commas may mark decimals"),
         (table("i,b", "{i},{c}"), "b", "A decimal comma cuts"),
-        (table("time a b wind speed", "2024-03-01 12:0{i} 7 {b} 7"), "b", "no column is named"),
     ],
 )
 def test_what_is_ambiguous_is_refused(read, text, column, cause):

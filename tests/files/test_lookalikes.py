@@ -90,7 +90,11 @@ def test_a_column_named_x_is_data(read):
 @pytest.mark.parametrize(
     ("header", "row", "column", "warning"),
     [
-        ("| t | b | c |\n|---|---|---|", "| {i} | {b} | 7 |", 2, None),
+        ("| t | b | c |\n|---|---|---|", "| {i} | {b} | 7 |", 2, "counts it, write ':1'"),
+        ("", "12:00:0{i}.123 -> 7,{b}", 2, "time before line 2 was not counted"),
+        ("12:00:00.001 -> a\tb", "12:00:0{i}.123 -> 7\t{b}", 2, "was not counted"),
+        ("a,b", "[12:00:0{i}] {b},7", 1, None),
+        ("Time Signal Board Temp", "2024-03-01 12:00:0{i} 7.5 {b}", "Temp", "time stamp"),
         ("| t | b | c |\n|:--|--:|---|", "| {i} | {b} | 7 |", "b", None),
         ("T a b", "{i} 7.5 ± 0.02 {b} ± 0.03", "b", None),
         ("", "Temp: {b} C, Hum: 3.4 %", 2, None),

@@ -134,6 +134,11 @@ def has_spaced_digits(text: str) -> bool:
     return bool(_SPACED.search(text))
 
 
+def is_logged(line: str) -> bool:
+    """Tell whether a serial monitor or a terminal has put the time before the line."""
+    return bool(_PREFIX.match(line))
+
+
 def is_stamp(cell: str) -> bool:
     """Tell whether a cell holds a date or a time of day."""
     return bool(re.search(f"{DATE}|{_CLOCK.pattern}", cell))

@@ -125,8 +125,11 @@ def _under(
     (start, line), delimiter = block.lines[0], block.delimiter
     row = block.split(line)
     headers = columns.headers(above, delimiter, width, len(row))
-    headers = [names for names in headers if not _parts_a_stamp(names, row)] + listed
     joined = fields.headers(above, [line for _, line in block.lines[:100]], delimiter)
+    headers = [names for names in headers if not (joined and _parts_a_stamp(names, row))] + listed
+    timed = any(names[0] and not cells.is_stamp(names[0]) for names in headers)
+    if delimiter and column.isdecimal() and cells.is_logged(line) and not timed:
+        return _after_time(block, column), ""
     try:
         j = columns.position(column, headers, width)
     except columns.ColumnError:
@@ -135,6 +138,8 @@ def _under(
             raise
         j, headers = _field(block, column, joined, width), []
     ways = headers or joined
+    if any(_parts_a_stamp(names, row) for names in headers):
+        _warn_of_spaces(block, j)
     if not block.first <= j < block.last:
         raise columns.ColumnError(f"column {j + 1} holds no numbers.")
     if column != str(j + 1):
@@ -155,6 +160,20 @@ def _under(
         _warn_of_spaces(block, j)  # they may mark thousands
     names = (name for way in reversed(headers or joined[:1]) for name in way[j : j + 1])
     return j, ", ".join(dict.fromkeys(filter(None, names)))
+
+
+def _after_time(block: layout.Block, column: str) -> int:
+    """Count columns as the program printed them, without the time that a monitor put before."""
+    j = columns.position(column, [], block.last - 1) + 1
+    if j < block.first:
+        raise columns.ColumnError(f"column {column} holds no numbers.")
+    if j > 1:
+        start, line = block.lines[0]
+        warn(
+            f"the time before line {start} was not counted as a column, so column {column} "
+            f"starts with {block.split(line)[j].strip()!r}."
+        )
+    return j
 
 
 def _refuse_unmatched(block: layout.Block, above: list[str], column: str) -> None:
