@@ -21,6 +21,7 @@ from krylovreg.files.text.values import Allow, GapError
 _LEAVE_OUT = "To leave a value of b out, list the errors of b, and give it the error inf."
 # What loggers write for a missing reading, and meters for an overload.
 _CODES = -999, -999.25, -999.9, -999.99, -9999, -9999.9, -99999, -32768, 9.9e37, -9.9e37, 9.91e37
+_PADDING = re.compile(r"(?<![\d.,])0+(?=\d)")  # S01 and S1 are one label
 _FOREIGN = {
     (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"\x1f\x8b"): "it is packed. Unpack it first.",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
@@ -69,7 +70,7 @@ def _moved(
     """Return the first line whose label the other file has in another row, and both its labels."""
     if len(ours) != len(theirs):
         return None
-    a, b = ([label.casefold() for label in column] for column in (ours, theirs))
+    a, b = ([_PADDING.sub("", s.casefold()) for s in column] for column in (ours, theirs))
     shared = set(a) & set(b)
     # A few names may be spelled differently. Numbers that overlap may just count from 0 and 1.
     named = 2 * len(shared) > len(a) and layout.is_word(a[0])

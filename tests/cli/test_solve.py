@@ -157,7 +157,7 @@ def test_a_closed_pipe_in_an_ascii_locale_is_no_error():
 def test_the_summary_says_which_columns_were_read(capsys):
     rows = "".join(f"12:00:0{i}.5 -> {value:.3f},1\n" for i, value in enumerate(A @ X))
     Path("log").write_text(f"12:00:00.1 -> U,error\n{rows}")
-    assert solve("--errors", "log:error", b="log:2") == 0
+    assert solve("--errors", "log:error", b="log:1") == 0
     err = capsys.readouterr().err
     assert f"Read log: column 2 (U), lines 2 to 9, starting with '{(A @ X)[0]:.3f}'" in err
     assert "Read log: column 3 (error), lines 2 to 9, starting with '1'" in err

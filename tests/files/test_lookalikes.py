@@ -203,11 +203,65 @@ def test_digits_in_a_column_of_remarks_warn(read, column):
     assert read(header, "{i},{w},", column)[0] == 410
 
 
-def test_a_column_of_totals_warns(read):
-    rows = [f"{a},{c},{a + c}" for a, c in zip(B, B[::-1], strict=True)]
-    A = read("Fe,Cu,Total", "{b}", values=rows, length=None, warning="sum of the others")
-    assert A.shape == (5, 3)
-    assert read("Fe,Total,Cu", "{b}", values=rows, length=None).shape == (5, 3)
+@pytest.mark.parametrize(
+    ("name", "statistic"),
+    [
+        ("Total", np.sum),
+        ("Mean", np.mean),
+        ("Std. Dev. (mg/L)", np.std),
+        ("row_max", np.max),
+        ("Summe", np.sum),
+        ("Mittelwert", np.mean),
+    ],
+)
+def test_a_summary_column_warns(read, name, statistic):
+    A = [[a, c, statistic([a, c])] for a, c in zip(B, B[::-1], strict=True)]
+    rows = [",".join(map(str, row)) for row in A]
+    found = read(f"Fe,Cu,{name}", "{b}", values=rows, length=None, warning="may summarize")
+    assert_array_equal(found, A)
+
+
+@pytest.mark.parametrize(
+    "header", ["Fe,Total N,Cu", "Fe,Cu,max speed", "min,mean,max", "Fe,Cu,Counts"]
+)
+def test_other_columns_are_no_summaries(read, header):
+    assert_array_equal(read(header, "{b},0.5,0.75", length=None)[:, 0], B)
+
+
+@pytest.mark.parametrize("label", ["Mean", "Average (n=4)", "Std. Error", "Column total", "All"])
+def test_a_summary_row_of_a_matrix_warns(read, label):
+    rows = [f"{name},{b},0.5" for name, b in zip([*"pqrs", label], B, strict=True)]
+    with pytest.warns(UserWarning, match="skipped as a label"):
+        A = read(",u,v", "{b}", values=rows, length=None, warning="may summarize")
+    assert_array_equal(A[:, 0], B)
+
+
+def test_a_name_over_an_axis_and_its_values_is_refused(read):
+    header, row = "Blank,,Sample1,,\nWavelength (nm),Abs,Wavelength (nm),Abs,", "{w},0.5,{w},{b},"
+    with pytest.raises(ValueError, match="an axis, in column 3, and column 4"):
+        read(header, row, "Sample1")
+    assert_array_equal(read(header, row, 4), B)
+
+
+@pytest.mark.parametrize(
+    ("row", "beside", "column", "warning"),
+    [
+        ("{0},{1}", ["CR", "DR"], 1, "'CR' beside '3.825'"),
+        ("{0},{1}", ["N", "S"], 1, "'N' beside"),
+        ("{0} {1}", ["-03", "+00"], 1, "write 3.825e-03"),
+        ("{0} {1}", ["-12", "-15"], 1, None),
+        ("{1} {0} 7", ["1.5-3.8", "2.5-3.1"], 2, "may be several numbers"),
+        ("{0},7,{1}", ["m", "k"], 1, "different units"),
+        ("{0},7,{1}", ["M", "F"], 1, None),
+    ],
+)
+def test_other_cells_that_may_change_a_value_warn(read, row, beside, column, warning):
+    rows = [row.format(b, beside[i % 2]) for i, b in enumerate(B)]
+    assert_array_equal(read("", "{b}", column, values=rows, warning=warning), B)
+
+
+def test_exponents_without_a_letter_warn_in_a_matrix(read):
+    assert read("", "{b} -03 {b} +01", length=None, warning="the exponent").shape == (5, 4)
 
 
 @pytest.mark.parametrize(

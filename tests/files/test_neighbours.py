@@ -186,3 +186,10 @@ def test_labels_are_compared_in_any_column(spec, header, row, ids):
 )
 def test_a_tag_or_the_name_of_an_index_is_no_column_or_row(spec, header, row, column):
     assert_array_equal(files.read(spec(header, row, column), length=4), B)
+
+
+def test_labels_are_compared_without_their_leading_zeros(spec):
+    log = reading.Log(lambda _: None)
+    reading.read_errors(spec("id,e", "S{m},{b}", "e", "1234", name="errors"), 4, log)
+    with pytest.warns(UserWarning, match="line 3 has 'S03' in place of 'S2'"):
+        reading.read_data(spec("id,y", "S0{m},{b}", "y", "1324"), 4, None, log)

@@ -9,6 +9,8 @@ _REMARKS = re.compile(r"(?i)(comment|remark|note|memo|annotation|description)s?\
 _SAMPLE = 1000  # rows
 _SPACED = re.compile(r"[-+]?(0|[1-9]\d{0,2})( \d{3})*([.,]\d+)?")
 _MARKED = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")
+_MANTISSA = re.compile(r"[-+]?\d*\.\d+")
+_JOINED = re.compile(r"[-+]?\d*\.\d+([eEdD][-+]\d+)?[-+]\d*\.\d\S*")
 _SMALL = re.compile(r"[-+]?\d{1,3}")
 
 
@@ -89,6 +91,25 @@ def check_cuts(block: layout.Block, names: list[str]) -> None:
             f"{cut!r} was read as several columns, but may be one number. If it is, save the file "
             "with decimal points and no marks for thousands."
         )
+
+
+def check_spacing(block: layout.Block, used: range) -> None:
+    """Warn if fields of fixed width run together before these columns, or part their exponents."""
+    start, line = block.lines[0]
+    row = [cell.strip() for cell in block.split(line)]
+    if not block.delimiter and (joined := next(filter(_JOINED.fullmatch, row[: used[0]]), "")):
+        warn(f"{joined!r} (line {start}) may be several numbers, but was counted as one column.")
+    for j in used:
+        after = "".join(row[j + 1 : j + 2])
+        # Only an exponent has both a sign and a leading zero, or a plus before two digits.
+        if re.fullmatch(r"[-+]\d\d", after) and _MANTISSA.fullmatch(row[j]):
+            column = " ".join(block.column(j + 1))
+            if re.fullmatch(r"([-+]\d\d ?)+", column) and re.search(r"\+|-0", column):
+                warn(
+                    f"{after!r} (line {start}) may be the exponent of {row[j]!r}, but was taken "
+                    f"as another column. If it is, write {row[j]}e{after}."
+                )
+                return
 
 
 def check_remarks(block: layout.Block, j: int) -> None:

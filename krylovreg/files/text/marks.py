@@ -19,6 +19,7 @@ _UNIT = re.compile(
     r"|mol|eV|Wh|Ah|Sv|Gy|Bq|lx|rad)(\W?([AD]C|rms|pp))?(/\w+)?[)\]]?"
 )
 _UNIT_NAME = re.compile(r"(?i)(.*[\W_])?(units?|uom)\W*\d?")
+_SIGN_WORD = re.compile(r"(?i)(cr|dr|credit|debit|neg(ative)?|minus)\.?")
 _LIMIT = re.compile(r"[<>≤≥]=?")
 _POWER = re.compile(r"[eED][-+]\d*|[eE]\d|[x×*·] ?10\b.*|10(\^|\*\*).*")
 
@@ -91,7 +92,9 @@ def _beside(block: layout.Block, line: str, j: int) -> tuple[str, str, str]:
 
 def _stray(left: set[str], right: set[str], delimited: bool) -> set[str]:
     """Return the cells to the left and right of a column that may be parts of its values."""
-    stray = set(filter(_LIMIT.fullmatch, left | right))
+    stray = {cell for cell in left | right if _LIMIT.fullmatch(cell) or _SIGN_WORD.fullmatch(cell)}
+    if right in ({"N", "S"}, {"E", "W"}):  # hemispheres
+        stray |= right
     if all(map(_POWER.fullmatch, right - {""})):
         stray |= right - {""}
     if "(" in left and ")" in right:
@@ -116,6 +119,8 @@ def _varying_units(block: layout.Block, j: int, above: list[str]) -> set[str]:
         if k == j or cells.looks_numeric(cell) or (cell.strip()[:1].isdigit() and k not in named):
             continue
         column = set(block.column(k))
+        if len(column) > 1 and column <= {"", *"pnuµμmkM"}:
+            return column
         words = {word for word in column if not layout.is_missing(word)}
         if len(words) < 2:
             continue

@@ -8,7 +8,7 @@ from krylovreg.core.vectors import Array
 from krylovreg.files.text import cells, columns, fields, grouping, layout, marks
 from krylovreg.files.text.cells import Line, warn
 from krylovreg.files.text.search import Found, search
-from krylovreg.files.text.table import NUMBERED
+from krylovreg.files.text.table import LABEL_NAME, NUMBERED
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
 
 _THOUSANDS = re.compile(r"[-+]?\d{0,3}(\.\d{3})?")
@@ -27,6 +27,7 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
             )
         table = _values(block, j, allow)
         grouping.check_remarks(block, j)
+        grouping.check_spacing(block, range(j, j + 1))
         table = marks.with_neighbours(table, block, j, columns.nearest(block.preamble(text)))
         if allow is Allow.GAPS:
             table = with_blank_lines(table, block.lines, length, allow)
@@ -129,7 +130,8 @@ def _under(
     headers = [names for names in headers if not (joined and _parts_a_stamp(names, row))] + listed
     timed = any(names[0] and not cells.is_stamp(names[0]) for names in headers)
     if delimiter and column.isdecimal() and cells.is_logged(line) and not timed:
-        return _after_time(block, column), ""
+        j = _after_time(block, column)
+        return j, next((way[j] for way in headers + joined), "")
     try:
         j = columns.position(column, headers, width)
     except columns.ColumnError:
@@ -232,6 +234,11 @@ def _check_name(block: layout.Block, column: str, j: int, headers: list[list[str
         row = block.split(block.lines[0][1])
         unnamed = [k for way in headers[:1] for k in range(1, j) if row[k].strip() and not way[k]]
         if spanning and j + 1 < block.last and row[j + 1].strip():
+            if _is_axis(block, j, headers):
+                raise ValueError(
+                    f"{column!r} heads both an axis, in column {j + 1}, and column {j + 2}. Pick "
+                    "one by its number."
+                )
             warn(f"{column!r} may head columns {j + 1} and {j + 2}. The first of them was taken.")
         elif unnamed and block.delimiter == "\t":
             warn(
@@ -250,6 +257,13 @@ def _check_name(block: layout.Block, column: str, j: int, headers: list[list[str
             f"{column!r} was taken as column {j + 1}, which holds only small whole numbers. If "
             "they belong to a label with a space in it, pick the column by its number."
         )
+
+
+def _is_axis(block: layout.Block, j: int, headers: list[list[str]]) -> bool:
+    """Tell whether a column rises or falls steadily, under a name such as "Wavelength"."""
+    values = cells.numbers([cell.replace(",", ".") for cell in block.column(j)])
+    named = len(headers) > 1 and LABEL_NAME.match(headers[0][j])
+    return bool(named) and cells.is_monotone(v.real for v in values if v is not None)
 
 
 def _may_end_a_label(block: layout.Block, j: int) -> bool:

@@ -11,9 +11,10 @@ from krylovreg.core.vectors import Array
 from krylovreg.files.text import blocks, columns, layout
 from krylovreg.files.text.cells import Line, has_value, warn
 
-_SUMMARY = re.compile(
-    r"(?i)(mean|average|avg|median|s\.?d|st(d|andard)?\.? ?(dev\w*)|std|sem|%?(cv|rsd) ?%?"
-    r"|min(imum)?|max(imum)?|sum|(grand )?totals?|count)[.:]?"
+SUMMARY = re.compile(
+    r"(?i)((row|col(umn)?|grand|overall|sub)[ _]?)?"
+    r"(mean|average|avg|median|s\.?d|st(d|andard)?[._ ]*(dev|err)\w*|std|sem|%?(cv|rsd) ?%?"
+    r"|variance|min(imum)?|max(imum)?|sum|totals?|count|all)([ _]value)?[.:]?( *[(\[].*)?"
 )
 _FACTOR = re.compile(
     r"(?i)(^|=)[\s\"]*(1(\.0*)?e[-+]?\d+|10\S*(?= *×))\s*[*×][\s\",;]*$|common scale factor"
@@ -55,7 +56,7 @@ class _Attempt:
 def search(text: str, length: int | None, reader: _Reader) -> Found:
     """Return the table, unless rows such as "Mean" and "SD" make it too long."""
     found = _table(text, length, reader)
-    rows = [(k, s) for k, row in found.labels.items() for s in row[:2] if _SUMMARY.fullmatch(s)]
+    rows = [(k, s) for k, row in found.labels.items() for s in row[:2] if SUMMARY.fullmatch(s)]
     if 0 < len(rows) < len(found.labels):
         listed = ", ".join(f"line {k} ({label})" for k, label in rows[:8])
         if length == len(found.table) - len(rows):

@@ -11,17 +11,17 @@ from krylovreg.core.vectors import Array
 from krylovreg.files import contents
 from krylovreg.files.text import cells, grouping, layout, marks
 from krylovreg.files.text.cells import Line, warn
-from krylovreg.files.text.search import Found, search
+from krylovreg.files.text.search import SUMMARY, Found, search
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
 
 _INDEX_NAME = re.compile(r"(index|idx|id|i|row|n[or]\.?|#|unnamed: 0)", re.IGNORECASE)
-_LABEL_NAME = re.compile(
+LABEL_NAME = re.compile(
     r"(sample|specimen|subject|run|obs|case|trial|record|channel|pixel|wave|lambda|freq|energy"
     r"|time|date|year|label|name|unnamed|index|(id|nm|n[or])\b)|.*[ _]id$",
     re.IGNORECASE,
 )
 _AXIS_NAME = re.compile(r"(q|tau|τ|lag|delay|omega|2?theta|angle)\s*([(\[/].*)?", re.IGNORECASE)
-_TOTAL_NAME = re.compile(r"(?<![a-z])(totals?|sum)(?![a-z])", re.IGNORECASE)
+_TOTAL_NAME = re.compile(r"(?<![a-z])(totals?|sum|mean|average|avg)(?![a-z])", re.IGNORECASE)
 _POWER = r"(I\()?{}(\^|\*\*|_)?0\)?"
 NUMBERED = "the first row only counts the columns from 0, and was skipped as a header."
 _FRACTION = re.compile(r"[.,eE]")
@@ -73,10 +73,11 @@ def _matrix(block: layout.Block, length: int | None, allow: Allow) -> Array:
         table = marks.with_neighbours(table, block, block.first, [block.above])
 
     grouping.check_thousands(block, block.first, block.last)
+    grouping.check_spacing(block, range(block.first, block.last))
     if length is None:
         grouping.check_cuts(block, header)
         grouping.check_remarks(block, max(block.last - 2, 0))
-        _check_totals(table, header)
+        _check_summaries(table, header)
     if label := "".join(block.split(lines[0][1])[: block.first]).strip():
         warn(f"each row starts with text, such as {label[:40]!r}, which was skipped as a label.")
     sample = [row for _, row in itertools.islice(block.rows(bool(remark)), 20)]
@@ -110,7 +111,7 @@ def _skip_units(block: layout.Block) -> None:
         if names and all(names[: own.count("") + 1]):
             name = names[0]
             if not (
-                _LABEL_NAME.match(name) or _INDEX_NAME.fullmatch(name) or _AXIS_NAME.fullmatch(name)
+                LABEL_NAME.match(name) or _INDEX_NAME.fullmatch(name) or _AXIS_NAME.fullmatch(name)
             ):
                 block.above = line
             return
@@ -213,7 +214,7 @@ def _check_sorted(table: Array, block: layout.Block, header: list[str], doubted:
     coded = np.isin(table[:, :count], (-1, 0, 1)).all() or (table[:, 0] == 1).all()
     series = re.sub(r"[\d.]+", "0", first) in {re.sub(r"[\d.]+", "0", name) for name in rest}
     term = any(re.search(rf"(?<!\w){re.escape(first)}(?![^\W\d])", name) for name in names[1:])
-    if re.fullmatch(r"x\d*", first) or series or ((coded or term) and not _LABEL_NAME.match(first)):
+    if re.fullmatch(r"x\d*", first) or series or ((coded or term) and not LABEL_NAME.match(first)):
         return
     listed = ", ".join(repr(name[:40]) for name in names[: min(count, 8)])
     warn(
@@ -222,17 +223,30 @@ def _check_sorted(table: Array, block: layout.Block, header: list[str], doubted:
     )
 
 
-def _check_totals(table: Array, header: list[str]) -> None:
-    """Warn of a column that is the sum of the others, up to rounding and a first one of labels."""
-    for j, name in enumerate(header[: table.shape[1]]):
-        if _TOTAL_NAME.search(name):
-            others = np.delete(table, j, axis=1)
-            sums = others.sum(axis=1), others[:, 1:].sum(axis=1)
-            if min(abs(s - table[:, j]).max() for s in sums) < 0.01 * abs(table[:, j]).max():
-                warn(
-                    f"the column {name[:40]!r} is the sum of the others, but was read as data. "
-                    "Remove it, unless it has an unknown of its own."
-                )
+def _check_summaries(table: Array, header: list[str]) -> None:
+    """Warn of the columns that their names or their values show to summarize the others."""
+    names = header[: table.shape[1]]
+    found = [
+        repr(name[:40])
+        for j, name in enumerate(names)
+        if SUMMARY.fullmatch(name)
+        or (name and (j == len(names) - 1 or _TOTAL_NAME.search(name)) and _adds_up(table, j))
+    ]
+    if 0 < len(found) < len(names):
+        warn(
+            f"columns that may summarize the others were read as data: {', '.join(found[:8])}. "
+            "Remove each, unless it has an unknown of its own."
+        )
+
+
+def _adds_up(table: Array, j: int) -> bool:
+    """Tell whether column j is the others' sum or mean, up to rounding and one column of labels."""
+    own, others = table[:, j], np.delete(table, j, axis=1)
+    parts = [part for part in (others, others[:, 1:]) if part.shape[1] > 1]
+    totals = (part.sum(axis=1) / count for part in parts for count in (1, part.shape[1]))
+    near = 0.01 * abs(own).max()
+    alike = abs(others - own[:, None]).max(initial=0) < near
+    return not alike and any(abs(total - own).max() < near for total in totals)
 
 
 def _without_index(
@@ -283,7 +297,7 @@ def _check_outer(
         counting = steps[0] == 1 and values[0] in (0, 1)  # which has had its own warning
         unnamed = j == 0 and (short or (even and not counting and len(name) != 1))
         axis = m > 4 and _stands_apart(name, header[:j] + header[j + 1 : n], values, j)
-        if (unnamed or axis or _LABEL_NAME.match(name)) and len(np.unique(values)) == m:
+        if (unnamed or axis or LABEL_NAME.match(name)) and len(np.unique(values)) == m:
             warn(
                 f"column {block.first + j + 1}, from {sample[0][j].strip()!r} in line {start}, "
                 "looks like row labels, but was read as data. Remove it, or if it is data, name "
