@@ -8,7 +8,7 @@ from krylovreg.core.vectors import Array
 from krylovreg.files.text import cells, columns, fields, grouping, layout, marks
 from krylovreg.files.text.cells import Line, warn
 from krylovreg.files.text.search import Found, search
-from krylovreg.files.text.table import NUMBERED
+from krylovreg.files.text.table import LABEL_NAME, NUMBERED
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
 
 _THOUSANDS = re.compile(r"[-+]?\d{0,3}(\.\d{3})?")
@@ -27,8 +27,8 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
             )
         table = _values(block, j, allow)
         grouping.check_remarks(block, j)
-        above = columns.nearest(text.split("\n", start - 1)[:-1])
-        table = marks.with_neighbours(table, block, j, above)
+        grouping.check_spacing(block, range(j, j + 1))
+        table = marks.with_neighbours(table, block, j, columns.nearest(block.preamble(text)))
         if allow is Allow.GAPS:
             table = with_blank_lines(table, block.lines, length, allow)
         place = f"column {j + 1}{name and f' ({name})'}, lines {start} to {end}"
@@ -69,7 +69,7 @@ def _block(
     block = layout.find(lines, delimiter, length, units)
     start, line = block.lines[0]
     stamped = delimiter == "\t" and cells.has_spaced_digits(line)
-    if stamped and columns.names_each_word(text.split("\n", start - 1)[:-1], line):
+    if stamped and columns.names_each_word(block.preamble(text), line):
         warn(f"line {start} was split at its spaces too, as its header has a name for each part.")
         block = layout.find(lines, delimiter := None, length, units)
     first, last = block.first, block.last
@@ -90,23 +90,20 @@ def _values(block: layout.Block, j: int, allow: Allow) -> Array:
     picked = marks.without_unit((number, [row[k]]) for number, row in block.rows(remarks=True))
     decimal = block.delimiter == ";" or block.last - block.first == 1
     table = to_array(cells.with_points(picked, numbers, decimal), j, allow)
-    commas = "," in numbers and any("." in row[k] for _, row in block.rows(remarks=True))
-    if not commas:
+    spelled = block.column(j) if "," in numbers else []
+    if not any("." in cell for cell in spelled):
         grouping.check_thousands(block, j, j + 1)
-    elif not (abs(table) >= 1000).any():
-        spelled = [row[k].strip() for _, row in block.rows(remarks=True)]
-        if all(map(_THOUSANDS.fullmatch, spelled)):
-            warn(
-                f"the points in column {j + 1} were read as decimal marks, but other columns have "
-                "decimal commas. If they mark thousands, save the file without them."
-            )
+    elif not (abs(table) >= 1000).any() and all(map(_THOUSANDS.fullmatch, spelled)):
+        warn(
+            f"the points in column {j + 1} were read as decimal marks, but other columns have "
+            "decimal commas. If they mark thousands, save the file without them."
+        )
     return table
 
 
 def _position(text: str, block: layout.Block, column: str) -> tuple[int, str]:
     """Return the index of the column among all the cells of a row, and the names above it."""
-    start, line = block.lines[0]
-    above = text.split("\n", start - 1)[:-1]
+    above, line = block.preamble(text), block.lines[0][1]
     width = max(block.last, len(block.split(line.rstrip(f"{block.delimiter or ''} "))))
     legend, near = columns.legend(above), columns.nearest(above)
     prose = [s for s in near if s in legend or columns.is_prose(s, block.delimiter, width)]
@@ -129,8 +126,12 @@ def _under(
     (start, line), delimiter = block.lines[0], block.delimiter
     row = block.split(line)
     headers = columns.headers(above, delimiter, width, len(row))
-    headers = [names for names in headers if not _parts_a_stamp(names, row)] + listed
     joined = fields.headers(above, [line for _, line in block.lines[:100]], delimiter)
+    headers = [names for names in headers if not (joined and _parts_a_stamp(names, row))] + listed
+    timed = any(names[0] and not cells.is_stamp(names[0]) for names in headers)
+    if delimiter and column.isdecimal() and cells.is_logged(line) and not timed:
+        j = _after_time(block, column)
+        return j, next((way[j] for way in headers + joined), "")
     try:
         j = columns.position(column, headers, width)
     except columns.ColumnError:
@@ -139,6 +140,8 @@ def _under(
             raise
         j, headers = _field(block, column, joined, width), []
     ways = headers or joined
+    if any(_parts_a_stamp(names, row) for names in headers):
+        _warn_of_spaces(block, j)
     if not block.first <= j < block.last:
         raise columns.ColumnError(f"column {j + 1} holds no numbers.")
     if column != str(j + 1):
@@ -159,6 +162,20 @@ def _under(
         _warn_of_spaces(block, j)  # they may mark thousands
     names = (name for way in reversed(headers or joined[:1]) for name in way[j : j + 1])
     return j, ", ".join(dict.fromkeys(filter(None, names)))
+
+
+def _after_time(block: layout.Block, column: str) -> int:
+    """Count columns as the program printed them, without the time that a monitor put before."""
+    j = columns.position(column, [], block.last - 1) + 1
+    if j < block.first:
+        raise columns.ColumnError(f"column {column} holds no numbers.")
+    if j > 1:
+        start, line = block.lines[0]
+        warn(
+            f"the time before line {start} was not counted as a column, so column {column} "
+            f"starts with {block.split(line)[j].strip()!r}."
+        )
+    return j
 
 
 def _refuse_unmatched(block: layout.Block, above: list[str], column: str) -> None:
@@ -217,6 +234,11 @@ def _check_name(block: layout.Block, column: str, j: int, headers: list[list[str
         row = block.split(block.lines[0][1])
         unnamed = [k for way in headers[:1] for k in range(1, j) if row[k].strip() and not way[k]]
         if spanning and j + 1 < block.last and row[j + 1].strip():
+            if _is_axis(block, j, headers):
+                raise ValueError(
+                    f"{column!r} heads both an axis, in column {j + 1}, and column {j + 2}. Pick "
+                    "one by its number."
+                )
             warn(f"{column!r} may head columns {j + 1} and {j + 2}. The first of them was taken.")
         elif unnamed and block.delimiter == "\t":
             warn(
@@ -235,6 +257,13 @@ def _check_name(block: layout.Block, column: str, j: int, headers: list[list[str
             f"{column!r} was taken as column {j + 1}, which holds only small whole numbers. If "
             "they belong to a label with a space in it, pick the column by its number."
         )
+
+
+def _is_axis(block: layout.Block, j: int, headers: list[list[str]]) -> bool:
+    """Tell whether a column rises or falls steadily, under a name such as "Wavelength"."""
+    values = cells.numbers([cell.replace(",", ".") for cell in block.column(j)])
+    named = len(headers) > 1 and LABEL_NAME.match(headers[0][j])
+    return bool(named) and cells.is_monotone(v.real for v in values if v is not None)
 
 
 def _may_end_a_label(block: layout.Block, j: int) -> bool:
