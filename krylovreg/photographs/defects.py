@@ -53,7 +53,9 @@ def _single(b: Array, least: Array) -> Array:
     where = np.nonzero(found)
     lines = b[_windows(b, where)][:, 12 + np.outer([1, 4, 5, 6], np.arange(-2, 3))]
     left, centre, right = np.moveaxis(np.diff(lines, 2), 2, 0)
-    found[where] = (np.maximum(left * centre, right * centre) < -0.25 * centre**2).all(axis=1)
+    peaked = np.maximum(left * centre, right * centre) < -0.25 * centre**2
+    # Along a streak's blur a thin line stays thin, and only its noise has that pattern.
+    found[where] = (peaked & (abs(centre) > least[where][:, None])).all(axis=1)
     return found
 
 
