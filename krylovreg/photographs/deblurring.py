@@ -21,14 +21,14 @@ from krylovreg.core.adapter import Operator, adapt
 from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array
 from krylovreg.operators.blur import cropped_convolution
-from krylovreg.photographs.masks import unexplained
-from krylovreg.photographs.spectrum import fit_noise, gradient, is_starry, transfer
+from krylovreg.photographs.masks import steep_rims, unexplained
+from krylovreg.photographs.spectrum import fit_noise, gradient, is_starry, tiles, transfer
 from krylovreg.solvers.convex.admm import Problem, Run
 from krylovreg.solvers.convex.weight import fit_edges
 from krylovreg.solvers.least_squares import lsqr
 
 _PART = 192
-_REFITS = 3
+_REFITS, _LOOSER = 3, 4
 _STEPS, _EDGES_STEPS = 40, 20
 _MASKED_STEPS = 250  # behind a hidden part, x creeps on long after the rest has settled
 # Photographs have less fine detail than the gradient penalty expects, so the likeliest λ is low.
@@ -80,6 +80,9 @@ def deblur(
     (box,) = ndimage.find_objects((~hidden).view(np.uint8))
     b, seen, hidden = x[box], seen[box], hidden[box]
     blurred = b.copy() if is_starry(b) else None
+    if blurred is None and (rims := steep_rims(b, seen, psf)).any():
+        kept[box], hidden = rims, hidden | rims
+        seen = usable(hidden)
     for refits in range(_REFITS + 1):
         lam, noise = fit_noise(b, psf, least_noise, seen)
         lam = _CAUTION * min(max(lam, _LEAST_LAM), _MOST_LAM)
@@ -88,6 +91,9 @@ def deblur(
         if blurred is not None:  # the fit cannot follow bright stars either
             break
         sharp = unexplained(b, scene.blur.apply(whole), seen, psf, least_noise) & ~hidden
+        if sharp.any() and not kept.any():  # λ alone may keep the fit from following strong edges
+            loose = scene.blur.apply(_tikhonov(scene, lam / _LOOSER, progress))
+            sharp &= unexplained(b, loose, seen, psf, least_noise).any()
         kept[box] |= sharp
         rest = usable(hidden := hidden | sharp)
         if refits == _REFITS or not (sharp.any() and rest.any()):
@@ -165,12 +171,7 @@ def _total_variation(scene: _Scene, noise: float, progress: bool | None) -> tupl
 
 def _typical(b: Array, seen: Array, most: list[int]) -> tuple[slice, slice]:
     """Among the parts that are seen well, find the one whose total variation is most typical."""
-    height, width = np.minimum(b.shape, most)
-    tops, lefts = (
-        np.linspace(0, size - n, math.ceil(2 * (size - n) / n) + 1).astype(int)
-        for size, n in zip(b.shape, (height, width), strict=True)
-    )
-    parts = [np.s_[i : i + height, j : j + width] for i in tops for j in lefts]
+    parts = tiles(b.shape, np.minimum(b.shape, most), 2)
     counts = np.array([np.count_nonzero(seen[part]) for part in parts])
     parts = list(compress(parts, counts >= 0.8 * counts.max()))
     busy = np.array([sum(abs(np.diff(b[part], axis=a)).sum() for a in (0, 1)) for part in parts])

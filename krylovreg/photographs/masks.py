@@ -6,7 +6,7 @@ is sharper than the blur allows, such as the rim of a microscope's field of view
 """
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, spatial
 
 from krylovreg.core.vectors import Array
 from krylovreg.photographs.spectrum import is_starry
@@ -15,6 +15,9 @@ from krylovreg.photographs.spectrum import is_starry
 _OF_RANGE, _OF_NOISE = 0.03, 4
 # A residual is too large if it exceeds this many deviations, and this share of the nearby contrast.
 _OF_RESIDUAL, _OF_RELIEF = 6, 0.04
+# A rim counts if it is this much steeper than a blurred step, and this many times the noise.
+_STEEP, _HIGH = 1.13, 24
+_PLATEAU = 0.93  # a thin line is steep too, but does not keep this share of its height
 _LABEL = 32  # how many pixels from a scale bar its label may lie
 _PAIRS = (np.s_[1:], np.s_[:-1]), (np.s_[:, 1:], np.s_[:, :-1])  # neighbours down and across
 
@@ -60,7 +63,8 @@ def unexplained(b: Array, fit: Array, seen: Array, psf: Array, least_noise: floa
     # Regularization leaves a residual at stars and strong edges too, but a smooth one.
     rough = seen * (b - fit).astype(np.float32)
     rough = abs(rough - ndimage.uniform_filter(rough, 5)) * seen
-    noise = max(float(np.median(rough[seen])) / 0.6745, least_noise)
+    noisy = rough[seen & ~_flat(b)]  # a painted surround has no noise
+    noise = max(float(np.median(noisy)) / 0.6745 if noisy.size else 0.0, least_noise)
     found = rough > max(_OF_RESIDUAL * noise, _OF_RANGE / 4 * float(np.ptp(b[seen])))
     if not found.any():
         return found
@@ -68,6 +72,59 @@ def unexplained(b: Array, fit: Array, seen: Array, psf: Array, least_noise: floa
     found &= rough > _OF_RELIEF * ndimage.morphological_gradient(b, 5)
     reach = round(0.75 * float(np.sum(psf > psf.max() / 2)) ** 0.5)  # about 1.5σ
     return ndimage.maximum_filter(found, 2 * reach + 1)
+
+
+def steep_rims(b: Array, seen: Array, psf: Array) -> Array:
+    """Mark the rims of plain surrounds that rise faster than the blur lets a step rise.
+
+    The fit can follow such a half-soft rim, but only with a scene that rings beside it. Texture
+    makes any one place look steep or gentle, so a rim is judged as a whole.
+    """
+    found, tried, (rise, reach) = np.zeros(b.shape, bool), ~seen, _steepest_rise(psf)
+    b = b.astype(np.float32)
+    smooth, noise = ndimage.uniform_filter(b, 3), max(_noise(b), float(np.ptp(b)) / 400)
+    for corner in (0, 0), (0, -1), (-1, 0), (-1, -1):
+        if tried[corner]:
+            continue
+        labels, _ = ndimage.label(abs(smooth - smooth[corner]) <= 2 * noise)
+        tried |= (surround := labels == labels[corner])
+        (box,) = ndimage.find_objects(surround.view(np.uint8))
+        box = tuple(slice(max(side.start - reach, 0), side.stop + reach) for side in box)
+        rings = np.ceil(ndimage.distance_transform_edt(~surround[box])).astype(int) * seen[box]
+        slope = np.hypot(*(ndimage.sobel(b[box], axis) for axis in (0, 1))) / 4
+        length, slope, height = (
+            np.bincount(rings.ravel(), values.ravel(), reach + 1)[1 : reach + 1]
+            for values in (seen[box], slope, abs(b[box] - smooth[corner]))
+        )
+        if length.min() < min(b.shape) / 2 or not _is_convex(rings == 1, rings == reach):
+            continue
+        top, end = np.max(height / length), height[-1] / length[-1]
+        slopes = slope / length
+        if end > max(_PLATEAU * top, _HIGH * noise) and slopes.max() > _STEEP * rise * top:
+            found[box] |= (rings > 0) & (rings <= 2 * slopes.argmax() + 3)
+    return found
+
+
+def _is_convex(rim: Array, inside: Array) -> bool:
+    """Tell the rim of a bar, a frame or a vignette from the ragged outline of a plain object."""
+    sides = spatial.ConvexHull(np.argwhere(rim | inside), qhull_options="QJ").equations
+    depth = -(np.argwhere(rim) @ sides[:, :2].T + sides[:, 2]).max(axis=1)
+    return bool(np.quantile(depth, 0.8) < 1.5)
+
+
+def _steepest_rise(psf: Array) -> tuple[float, int]:
+    """Return the share of a blurred step that two pixels can hold, and the step's width."""
+    i, j = np.indices(psf.shape).reshape(2, -1)
+    light, profiles = abs(psf).ravel(), []
+    for angle in np.arange(12) * np.pi / 12:
+        along = i * np.cos(angle) + j * np.sin(angle)
+        whole, part = np.divmod(along - along.min(), 1)
+        shares = np.r_[light * (1 - part), light * part]
+        profiles.append(np.bincount(np.r_[whole, whole + 1].astype(int), shares))
+    profile = max(profiles, key=lambda p: np.convolve(p, [1, 1]).max())
+    rise = np.convolve(profile, [1, 1]).max()
+    width = round(2.4 / rise) + 3  # about 3σ and some room, but without a halo
+    return float(rise / np.convolve(profile, np.ones(width)).max()), width
 
 
 def ceiling(channel: Array, hidden: Array) -> int:
@@ -97,6 +154,8 @@ def _noise(b: Array) -> float:
 
 def _flat(b: Array) -> Array:
     """Mark the centres of the 3 × 3 blocks that have one value."""
+    if min(b.shape) < 3:
+        return np.zeros(b.shape, bool)
     rows = (b[:, 2:] == b[:, 1:-1]) & (b[:, :-2] == b[:, 1:-1])
     column = (b[2:] == b[1:-1]) & (b[:-2] == b[1:-1])
     return np.pad(rows[2:] & rows[1:-1] & rows[:-2] & column[:, 1:-1], 1)

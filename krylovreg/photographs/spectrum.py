@@ -18,6 +18,7 @@ _FADE = 2  # pixels
 _BANDS = 16  # for each factor e
 # A sharp photograph's power falls about as this power of the frequency, near the pixel's size.
 _FALL = 3
+_FALLS = 3, 2, 1, 0  # that of a texture falls more slowly, and that of stars not at all
 # No photograph follows that law closely, so a ring of frequencies counts as this many at most.
 _MOST_IN_RING = 30
 _WIDTHS = np.geomspace(0.3, 64, 180)
@@ -66,8 +67,7 @@ def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
         b, seen, falls = stars, np.ones_like(seen), [_FALL, 0]  # points have a flat spectrum
     for side in (_TILE, 4 * _TILE):
         power, (rows, columns) = _periodogram(b, seen, [side, side])
-        f = np.hypot(rows[:, None], columns)
-        used = f > 2.5 * np.pi / max(len(rows), 2 * len(columns))  # the window leaks the mean
+        f, used = _frequencies(rows, columns)
         if used.sum() < _MOST_IN_RING or not power.any():
             return unknown
         f, slope = f[used], gradient(rows, columns)[used]
@@ -82,6 +82,35 @@ def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
             break
     cut = starry and not seen.all()  # a star that is cut off looks narrower than it is
     return Width(float(sigma), float(allowed[0]), math.inf if cut else float(allowed[-1]))
+
+
+def weigh_blurs(
+    b: Array, least_noise: float, seen: Array, psfs: list[Array], zooms: tuple[float, ...] = (1,)
+) -> Array:
+    """Return −2 log of the likelihood that each psf, resized by each zoom, is the blur of b."""
+    costs = np.zeros((len(psfs), len(zooms)))
+    power, (rows, columns) = _periodogram(b, seen, [max(_TILE, 4 * k) for k in psfs[0].shape])
+    f, used = _frequencies(rows, columns)
+    if used.sum() < _MOST_IN_RING or not power.any():
+        return costs
+    slope, power = gradient(rows, columns)[used], power[used]
+    _, ring, counts = np.unique(np.floor(_BANDS * np.log(f[used])), False, True, True)
+    weight = 1 / (1 + counts[ring] / _MOST_IN_RING)
+
+    def cost(gain: Array) -> float:
+        counts, share, gain, mean = _bands(gain, weight, weight * gain, weight * power)
+        return _likeliest(gain / share, mean / share, counts * share, least_noise)[0]
+
+    for i, j in np.ndindex(costs.shape):
+        blur = transfer(psfs[i], zooms[j] * rows, zooms[j] * columns)[used] ** 0.5
+        costs[i, j] = min(cost(blur * slope ** (-fall / 4) + 1e-9) for fall in _FALLS)
+    return costs
+
+
+def _frequencies(rows: Array, columns: Array) -> tuple[Array, Array]:
+    """Return their sizes, and mark all but the lowest, into which the window leaks the mean."""
+    f = np.hypot(rows[:, None], columns)
+    return f, f > 2.5 * np.pi / max(len(rows), 2 * len(columns))
 
 
 def _whole_stars(b: Array, seen: Array) -> Array | None:
@@ -106,6 +135,15 @@ def is_starry(values: Array) -> bool:
     return bool(square @ values * values.size**0.5 > 3 * square.sum() ** 1.5)
 
 
+def tiles(whole: tuple[int, ...], shape: Array, overlap: int) -> list[tuple[slice, slice]]:
+    """Cover a picture with tiles of this shape, so that `overlap` of them start within each."""
+    tops, lefts = (
+        np.linspace(0, size - n, math.ceil(overlap * (size - n) / n) + 1).astype(int)
+        for size, n in zip(whole, shape, strict=True)
+    )
+    return [np.s_[i : i + shape[0], j : j + shape[1]] for i in tops for j in lefts]
+
+
 def _periodogram(b: Array, seen: Array, most: list[int]) -> tuple[Array, tuple[Array, Array]]:
     """Average the power in overlapping tiles, whose edges a window hides (Welch).
 
@@ -114,20 +152,16 @@ def _periodogram(b: Array, seen: Array, most: list[int]) -> tuple[Array, tuple[A
     """
     shape = np.minimum(b.shape, most)
     window = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape))
-    tops, lefts = (
-        np.linspace(0, size - n, math.ceil(3 * (size - n) / n) + 1).astype(int)
-        for size, n in zip(b.shape, shape, strict=True)
-    )
-    tiles = [np.s_[i : i + shape[0], j : j + shape[1]] for i in tops for j in lefts]
+    parts = tiles(b.shape, shape, 3)
     grid = 2 * np.pi * fft.fftfreq(shape[0]), 2 * np.pi * fft.rfftfreq(shape[1])
     if seen.all():
-        total = sum(abs(fft.rfft2(window * (b[t] - b[t].mean()))) ** 2 for t in tiles)
-        return np.asarray(total / (len(tiles) * np.sum(window**2))), grid
+        total = sum(abs(fft.rfft2(window * (b[t] - b[t].mean()))) ** 2 for t in parts)
+        return np.asarray(total / (len(parts) * np.sum(window**2))), grid
     fade = ndimage.minimum_filter(seen, 4 * _FADE + 3).astype(np.float32)
     fade = ndimage.gaussian_filter(fade, _FADE, truncate=2)
     whitened = fade * ndimage.laplace(b)
-    total = sum(abs(fft.rfft2(window * whitened[t])) ** 2 for t in tiles)
-    gain = gradient(*grid) ** 2 * sum(np.sum((window * fade[t]) ** 2) for t in tiles)
+    total = sum(abs(fft.rfft2(window * whitened[t])) ** 2 for t in parts)
+    gain = gradient(*grid) ** 2 * sum(np.sum((window * fade[t]) ** 2) for t in parts)
     return total / np.where(gain > 0, gain, np.inf), grid
 
 
