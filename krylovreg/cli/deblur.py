@@ -9,12 +9,15 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from krylovreg.core.vectors import Array
     from krylovreg.files.pictures import Picture
+    from krylovreg.photographs.background import Reading
     from krylovreg.photographs.spectrum import Width
 
 MAX_SIGMA, MAX_PSF = 64, 513
 SHARP = 0.75  # photographs that look sharp show a σ up to this
 BLURRED = 1.1  # and up to this without their sharpest edges
-TOO_WIDE = 1.4  # a given σ over the widest that the data allow
+NARROWER = 0.85, 0.75, 0.6  # a given blur is too wide if it is far likelier at such a size
+# By how much −2 log of the likelihood must fall to find a background, and to warn of the width.
+LIKELIER, FAR_LIKELIER = 10, 20
 EXAMPLES = """files:
   PNG, JPEG or TIFF, of 8 or 16 bits and up to 50 million pixels. The output keeps
   the size, the depth, the colour and the alpha channel. The noise is estimated.
@@ -52,7 +55,6 @@ def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     from krylovreg.files import atomic, pictures, reading
-    from krylovreg.photographs.background import reach
     from krylovreg.photographs.deblurring import gaussian_psf
 
     sigma, output = arguments.sigma, arguments.output
@@ -60,21 +62,21 @@ def run(arguments: argparse.Namespace) -> int:
         raise ValueError(f"--sigma must be from 0.1 to {MAX_SIGMA}, not {sigma:g}.")
     pictures.check_format(output)
     atomic.check(output, overwrite=arguments.force)
-    psf = None if arguments.psf is None else _read_psf(arguments.psf)
+    readings = [] if arguments.psf is None else _read_psf(arguments.psf)
     picture = pictures.read(arguments.photo)
     pictures.check_format(output, picture)
     _tell(f"{arguments.photo}: {picture}")
-    if psf is not None and (2 * reach(psf) > picture.pixels.shape[:2]).all():
-        _tell(
-            f"krylovreg: warning: {arguments.psf} spreads its light over more than half the "
-            "picture. Check that it is the psf, and at the picture's scale."
-        )
     try:
-        data, hidden, width = _survey(picture, psf)
-        if width and (sigma := _sigma(width, sigma)):
-            psf = gaussian_psf(sigma)
+        data, hidden, width = _survey(picture, readings[0].psf if readings else None)
+        if width:
+            sigma = sigma or _sigma(width)
+            psf = gaussian_psf(sigma) if sigma else None
+        else:
+            psf = _choose_psf(arguments.psf, readings, picture, data, hidden)
         if psf is not None:
-            picture = _restore(picture, data, hidden, psf, arguments.prior)
+            picture, sharp = _restore(picture, data, hidden, psf, arguments.prior)
+            if given := arguments.psf or (arguments.sigma and f"--sigma {sigma:g}"):
+                _check_width(given, psf, *_grey(picture, data, hidden | sharp))
     except MemoryError:
         raise ValueError(f"{arguments.photo} does not fit in memory. Crop it.") from None
     with atomic.writing(output, overwrite=arguments.force) as draft:
@@ -86,7 +88,7 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _read_psf(spec: str) -> "Array":
+def _read_psf(spec: str) -> "list[Reading]":
     import numpy as np
 
     from krylovreg import files
@@ -111,9 +113,8 @@ def _read_psf(spec: str) -> "Array":
     peak = abs(psf).max() or 1.0
     clipped = any(map(background.is_clipped, [psf, *channels]))
     scene = background.is_scene(psf / peak)
-    psf, level = background.without_background(psf / peak)
-    if level:
-        _tell(f"{spec}: a background of {level:.2%} of the peak was taken off")
+    readings = background.readings(psf / peak)
+    psf = readings[0].psf
     if psf.sum() <= 1e-3 * abs(psf).sum():
         raise ValueError(f"{spec}: the entries of a psf must have a clearly positive sum.")
     if np.median(psf) > psf.mean() and psf[psf.shape[0] // 2, psf.shape[1] // 2] < psf[0, 0]:
@@ -128,39 +129,77 @@ def _read_psf(spec: str) -> "Array":
             f"krylovreg: warning: {spec} has a flat top, as if overexposed. Such a psf is too "
             "wide, and can make the picture worse. Use a fainter star or a shorter exposure."
         )
-    if background.may_hide_background(psf):
+    return [r._replace(psf=r.psf / r.psf.sum()) for r in readings if r.psf.sum() > 0]
+
+
+def _choose_psf(
+    spec: str, readings: "list[Reading]", picture: "Picture", data: "Array", hidden: "Array"
+) -> "Array":
+    """Let the picture decide between the readings of a psf, and say what became of it."""
+    import numpy as np
+
+    from krylovreg.photographs import background
+    from krylovreg.photographs.spectrum import weigh_blurs
+
+    psf, level, moved, tight = readings[0]
+    if len(readings) > 1:
+        costs = weigh_blurs(*_grey(picture, data, hidden), [r.psf for r in readings])[:, 0]
+        costs[0] -= LIKELIER
+        psf, level, moved, tight = readings[costs.argmin()]
+    if level:
+        _tell(f"{spec}: a background of {level:.2%} of the peak was taken off")
+    if moved:
+        _tell(f"{spec}: its light was moved by {moved:.1f} pixels, to the centre")
+    elif (shift := np.hypot(*background.offset(psf))) > 0.75:
+        _tell(f"{spec}: its light is {shift:.1f} pixels off centre, so the picture moves as far")
+    if tight:
         _tell(
             f"krylovreg: warning: {spec} leaves little room around its light, so a background "
             "cannot be told from blur. If it shows a star, crop it more widely."
         )
-    # Nobody crops a star to a fraction of a pixel, but a computed psf may be off centre by design.
-    shift = float(np.hypot(*background.offset(psf)))
-    spot = shift > 0.75 and not background.is_exact(psf) and background.is_round(psf)
-    if spot or (level and shift > 0.2):
-        psf = background.centred(psf)
-        _tell(f"{spec}: its light was moved by {shift:.1f} pixels, to the centre")
-    elif shift > 0.75:
-        _tell(f"{spec}: its light is {shift:.1f} pixels off centre, so the picture moves as far")
-    return psf / psf.sum()
+    if (2 * background.reach(psf) > data.shape[1:]).all():
+        _tell(
+            f"krylovreg: warning: {spec} spreads its light over more than half the picture. "
+            "Check that it is the psf, and at the picture's scale."
+        )
+    return psf
+
+
+def _grey(picture: "Picture", data: "Array", hidden: "Array") -> "tuple[Array, float, Array]":
+    """Return the mean of the colours, the least noise that it can have, and its usable pixels."""
+    from krylovreg.photographs.deblurring import usable
+
+    return data.mean(axis=0), picture.rounding / len(data) ** 0.5, usable(hidden.max(axis=0))
+
+
+def _check_width(given: str, psf: "Array", grey: "Array", noise: float, seen: "Array") -> None:
+    from krylovreg.photographs.spectrum import weigh_blurs
+
+    cost, *narrower = weigh_blurs(grey, noise, seen, [psf], (1, *NARROWER))[0]
+    if min(narrower) < cost - FAR_LIKELIER:
+        _tell(
+            f"krylovreg: warning: {given} is wider than the finest detail suggests. If you see "
+            "halos, leave it out to have the blur estimated. But keep it if that detail comes "
+            "from enlarging, a sharp inset or correlated noise, which mislead the estimate."
+        )
 
 
 def _survey(picture: "Picture", psf: "Array | None") -> "tuple[Array, Array, Width | None]":
     """Return the colours without defects, their pixels that are no data, and the blur's width."""
     import numpy as np
 
-    from krylovreg.photographs.deblurring import usable
     from krylovreg.photographs.defects import repaired
     from krylovreg.photographs.masks import not_scene, sharp_edges
     from krylovreg.photographs.spectrum import fit_width
 
     colours = np.moveaxis(picture.pixels, 2, 0)[: picture.colours]
-    clear = np.broadcast_to(picture.has_alpha & (picture.pixels[..., -1] == 0), colours.shape)
+    alpha = picture.pixels[..., -1]  # some programs fill one that they do not use with 0
+    clear = np.broadcast_to((picture.has_alpha and alpha.any()) & (alpha == 0), colours.shape)
     data = np.array([repaired(channel, picture.rounding, psf) for channel in colours])
     hidden = clear | [not_scene(channel, picture.rounding, psf) for channel in data]
     if psf is not None:
         return data, hidden, None
-    least_noise = picture.rounding / picture.colours**0.5
-    grey, seen = data.mean(axis=0), usable(hidden.any(axis=0))
+    grey, least_noise, seen = _grey(picture, data, hidden)
     width = fit_width(grey, least_noise, seen)
     # A few sharp edges, such as the rim of the field of view, hide the blur of all the rest.
     if (edges := sharp_edges(grey, picture.rounding) & seen).any():
@@ -170,18 +209,8 @@ def _survey(picture: "Picture", psf: "Array | None") -> "tuple[Array, Array, Wid
     return (data, hidden, width) if width.sigma > SHARP else (colours, clear, width)
 
 
-def _sigma(width: "Width", given: float | None) -> float | None:
+def _sigma(width: "Width") -> float | None:
     """Return the σ to undo, or None if there is no blur to be seen."""
-    if given is not None:
-        if given > TOO_WIDE * max(width.high, SHARP):
-            shown = f"a sigma near {width.sigma:.2g}" if width.sigma > SHARP else "no blur"
-            _tell(
-                f"krylovreg: warning: --sigma {given:g} is wider than the finest detail suggests: "
-                f"the picture shows {shown}. If you see halos, leave --sigma out to have it "
-                "estimated. But keep it if that detail comes from enlarging, a sharp inset or "
-                "correlated noise, which mislead the estimate."
-            )
-        return given
     if width.sigma <= SHARP or width.low < width.sigma / 2:
         _tell("  No blur can be seen, so the picture is left as it is. --sigma sharpens it anyway.")
         return None
@@ -192,7 +221,8 @@ def _sigma(width: "Width", given: float | None) -> float | None:
 
 def _restore(
     picture: "Picture", data: "Array", hidden: "Array", psf: "Array", prior: str
-) -> "Picture":
+) -> "tuple[Picture, Array]":
+    """Return the result, and mark the edges that were too sharp for the blur."""
     import numpy as np
 
     from krylovreg.photographs.deblurring import deblur
@@ -228,7 +258,7 @@ def _restore(
             f"krylovreg: warning: {overshoot:.0%} of the pixels came out far beyond black or "
             "white. The blur that you gave may be wider than the picture's."
         )
-    return replace(picture, pixels=pixels)
+    return replace(picture, pixels=pixels), sharp
 
 
 def _tell(line: str) -> None:

@@ -4,21 +4,57 @@ The sky or the dark level is faint, but it covers so many pixels that it can hol
 sum. It may slope, or curve with the vignetting of a lens, so it is fitted as a polynomial.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import ndimage
 
 from krylovreg.core.vectors import Array
 
 _NEIGHBOURS = np.ones((3, 3), bool)
+_SHARES = np.array([0.5, 0.7, 0.8, 0.9, 0.95, 1])
 
 
-def without_background(psf: Array) -> tuple[Array, float]:
-    """Return the star alone, and the mean size of the background that was taken off.
+class Reading(NamedTuple):
+    """A psf, the mean size of the background that was taken off, and how far its light moved.
 
-    That is 0 for a psf on black, and for one that fills its frame, such as a cut-off Gaussian.
+    It is `tight` if its light leaves too little of the frame black to rule out more background.
+    """
+
+    psf: Array
+    level: float
+    moved: float
+    tight: bool
+
+
+def readings(psf: Array) -> list[Reading]:
+    """Return what these numbers may mean. The first holds, unless the photograph refutes it."""
+    star, level, noise = _without_background(psf)
+    measured = not _is_computed(psf)
+
+    def reading(star: Array, level: float) -> Reading:
+        # Nobody crops a star to a fraction of a pixel. But a psf with no sky to show that it is
+        # such a crop may be off centre by design.
+        moved = float(np.hypot(*offset(star))) if measured and level > 2 * noise else 0.0
+        if moved > 0.2:
+            return Reading(_centred(star), level, moved, _is_tight(star))
+        return Reading(star, level, 0.0, _is_tight(star))
+
+    given = reading(psf, 0.0)
+    if level:
+        return [reading(star, level)] if measured else [given, reading(star, level)]
+    # A tight crop shows no sky, but that lies below its darkest pixel.
+    skies = psf.min() * _SHARES if given.tight and psf.min() > 0 else []
+    return [given, *(reading(psf - sky, float(sky))._replace(tight=True) for sky in skies)]
+
+
+def _without_background(psf: Array) -> tuple[Array, float, float]:
+    """Return the star alone, the mean size of the background that was taken off, and its noise.
+
+    There is none in a psf on black, or in one that fills its frame, such as a cut-off Gaussian.
     """
     if min(psf.shape) < 7:
-        return psf, 0.0
+        return psf, 0.0, 0.0
     rim = np.pad(np.zeros(np.subtract(psf.shape, 2), bool), 1, constant_values=True)
     # A first fit to the rim shows where the star is, and a second uses the sky all around it.
     # In a tight frame, a curved sky cannot be told from the star's wings.
@@ -27,22 +63,38 @@ def without_background(psf: Array) -> tuple[Array, float]:
         if sky[room].mean() > 0.4:
             break
     else:
-        return psf, 0.0
+        return psf, 0.0, 0.0
     background, noise = _surface(psf, sky, terms)
     star, level = psf - background, float(abs(background).mean())
     smooth = ndimage.uniform_filter(star, 3)
     if smooth.max() <= 2.5 * noise or (level + noise) * psf.size < 0.02 * abs(psf.sum()):
-        return psf, 0.0
-    if np.allclose(psf, psf[::-1, ::-1]) and 2 * psf.min() < level < 0.02 * psf.max():
-        return psf, 0.0  # the fading wings of a computed psf, which has no noise
+        return psf, 0.0, 0.0
     # The sky's noise is not clipped at zero, which would leave a new level. It is cut away.
     lit = _brightest(smooth * ~sky, max(noise, np.quantile(abs(smooth[sky]), 0.98)))
-    return star * ndimage.binary_dilation(lit), level
+    return star * ndimage.binary_dilation(lit), level, noise
+
+
+def _is_computed(psf: Array) -> bool:
+    """Recognize a psf that has no noise. Its wings and its place are then meant as they are."""
+    gaps = np.diff(np.unique(psf))
+    step = gaps.min(initial=1)
+    rounded = step > 1e-6 * psf.max() and np.sum(gaps < 1.05 * step) > 2
+    if _is_symmetric(psf):
+        return not (rounded and psf[0, 0] and not np.ptp(psf[0]))  # rounding can level a sky
+    if rounded or min(psf.shape) < 7:
+        return False
+    # For white noise, these differences of order 4 are 35 times those of order 1.
+    first, fourth = (np.quantile(abs(np.diff(np.diff(psf, n, 0), n, 1)), 0.25) for n in (1, 4))
+    return bool(fourth <= 10 * first)
+
+
+def _is_symmetric(psf: Array) -> bool:
+    return np.allclose(psf, psf[::-1, ::-1])
 
 
 def is_exact(psf: Array) -> bool:
     """Recognize a box, a line, a disk or a Gaussian. Noise or a background would spoil each."""
-    if not np.ptp(psf[psf != 0]):
+    if len(np.unique(psf[psf != 0])) < 2:
         return True
     sigma = np.linalg.svd(psf, compute_uv=False)
     return bool(len(sigma) > 1 and sigma[1] < 1e-4 * sigma[0])
@@ -59,9 +111,9 @@ def is_clipped(psf: Array) -> bool:
     return bool(broad and solid and wings.sum() > top.sum() and not is_exact(psf))
 
 
-def may_hide_background(psf: Array) -> bool:
+def _is_tight(psf: Array) -> bool:
     """Tell whether light, or an offset of either sign, leaves too little of the frame black."""
-    fades = np.allclose(psf, psf[::-1, ::-1]) and abs(psf).min() < 0.005 * psf.max()
+    fades = _is_symmetric(psf) and abs(psf).min() < 0.005 * psf.max()
     return not (fades or is_exact(psf)) and bool(np.mean(abs(psf) > 0.02 * psf.max()) > 0.4)
 
 
@@ -86,15 +138,7 @@ def offset(psf: Array) -> Array:
     return np.array(ndimage.center_of_mass(psf)) - np.array(psf.shape) // 2
 
 
-def is_round(psf: Array) -> bool:
-    """Tell a spot of light from the trail of a shaken camera, which may start in the middle."""
-    light = centred(psf)
-    points = np.indices(light.shape).reshape(2, -1)
-    narrow, wide = np.linalg.eigvalsh(np.cov(points, aweights=abs(light).ravel(), ddof=0))
-    return bool(wide < 4 * narrow and np.vdot(light, light[::-1, ::-1]) > 0.9 * np.sum(light**2))
-
-
-def centred(psf: Array) -> Array:
+def _centred(psf: Array) -> Array:
     """Move the centre of light to the middle of a frame with odd sides, and lose none of it."""
     (box,) = ndimage.find_objects((psf != 0).view(np.uint8))
     light = psf[box]

@@ -4,15 +4,15 @@ from pathlib import Path
 import numpy as np
 import pytest
 from PIL import Image, ImageDraw
-from scipy import ndimage
+from scipy import ndimage, special
 from skimage import data
 
 from krylovreg.cli import main
 from krylovreg.cli.deblur import _read_psf
 from krylovreg.files import pictures
 from krylovreg.photographs import deblurring
-from krylovreg.photographs.background import without_background
-from krylovreg.photographs.masks import not_scene
+from krylovreg.photographs.background import readings
+from krylovreg.photographs.masks import not_scene, steep_rims
 
 CROP = np.s_[100:190, 170:281]
 
@@ -172,10 +172,13 @@ def test_whatever_lies_under_a_transparent_part_is_no_data(options, monkeypatch)
     assert np.std((x - scene)[seen]) < 0.75 * np.std((b - scene)[seen])
 
 
-def test_a_wholly_transparent_picture_is_left_as_it_is():
-    save("a.png", np.dstack([coins()[1], np.zeros((160, 160))]))
+def test_an_alpha_channel_that_is_all_zero_hides_nothing():
+    scene, b = coins()
+    save("a.png", np.dstack([b, 0 * b]))
     assert deblur("a.png -o x.png --sigma 2") == 0
-    np.testing.assert_array_equal(Image.open("x.png"), Image.open("a.png"))
+    x, alpha = np.moveaxis(np.array(Image.open("x.png")), 2, 0)
+    assert np.std(x - scene) < 0.75 * np.std(b - scene)
+    assert not alpha.any()
 
 
 @pytest.mark.parametrize(("top", "dtype"), [(255, np.uint8), (4095, np.uint16)])
@@ -213,7 +216,7 @@ def test_the_background_of_a_measured_psf_is_no_blur(reach, sky, noise, capsys):
 
 
 SKIES = {
-    "black": lambda u, v: 0 * u,
+    "level": lambda u, v: 12 + 0 * u,
     "slope": lambda u, v: 40 + 25 * u + 10 * v,
     "vignette": lambda u, v: 60 - 20 * (u**2 + v**2),
     "glow": lambda u, v: 20 * np.exp(u + 0.3 * v),
@@ -255,7 +258,7 @@ def test_a_trail_stays_off_centre_and_a_tight_crop_warns(capsys):
     ],
 )
 def test_a_psf_that_reaches_its_rim_has_no_background(psf):
-    assert without_background(psf / psf.max())[1] == 0
+    assert readings(psf / psf.max())[0].level == 0
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (1, 9), (2, 2), (30, 3)])
@@ -349,19 +352,22 @@ def test_a_psf_that_most_of_the_picture_is_too_sharp_for_warns(capsys):
     assert "of the picture is too sharp for this blur" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("side", "sky", "off"), [(11, 200, 0), (5, 200, 0), (21, 0, 3)])
-def test_a_psf_is_treated_alike_in_every_format(side, sky, off, capsys):
+@pytest.mark.parametrize(
+    ("side", "sky", "off", "words"),
+    [(11, 200, 0, "taken off"), (21, 200, 3, "to the centre"), (21, 0, 3, "picture moves")],
+)
+def test_a_psf_is_treated_alike_in_every_format(side, sky, off, words, capsys):
     i, j = np.indices((side, side)) - side // 2
     star = sky + 1500 * np.exp(-((i - off) ** 2 + j**2) / 5.12)
     star = np.random.default_rng(0).poisson(star)
     save("psf.tif", star, np.uint16)
     np.save("psf.npy", star)
     np.savetxt("psf.csv", star, "%d", ",")
-    expected, told = _read_psf("psf.tif"), capsys.readouterr().err
-    assert ("little room" if sky else "to the centre") in told
-    for name in "psf.npy", "psf.csv":
-        np.testing.assert_allclose(_read_psf(name), expected)
-        assert capsys.readouterr().err == told.replace("psf.tif", name)
+    blurred(1.6, CROP)
+    for kind in "tif", "npy", "csv":
+        assert deblur(f"a.png -o {kind}.png --psf psf.{kind}") == 0
+        assert words in capsys.readouterr().err
+        assert Path(f"{kind}.png").read_bytes() == Path("tif.png").read_bytes()
 
 
 @pytest.mark.parametrize(
@@ -377,7 +383,7 @@ def test_a_psf_is_treated_alike_in_every_format(side, sky, off, capsys):
 )
 def test_an_exact_kernel_stays_as_it_is(psf, capsys):
     np.save("psf.npy", psf)
-    np.testing.assert_allclose(_read_psf("psf.npy"), psf / psf.sum())
+    np.testing.assert_allclose(_read_psf("psf.npy")[0].psf, psf / psf.sum())
     assert "warning" not in capsys.readouterr().err
 
 
@@ -413,3 +419,98 @@ def test_a_psf_about_as_large_as_the_picture_warns(capsys):
     np.save("psf.npy", deblurring.gaussian_psf(5))
     assert deblur("a.png -o x.png --psf psf.npy") == 0
     assert "over more than half the picture" in capsys.readouterr().err
+
+
+Y, X = np.mgrid[-10:11, -10:11]
+R = np.hypot(Y, X) + 1e-9
+PUPIL = np.hypot(*np.mgrid[-32:32, -32:32]) / 14
+COMA = np.fft.fft2((PUPIL < 0.7) * np.exp(9j * PUPIL**2 * np.arange(-32, 32) / 14))
+TRAIL = ndimage.gaussian_filter(np.diag(1.0 * (abs(Y[:, 0] - 3) < 4)), 0.8)
+
+
+def spot(sigma, y=0, x=0):
+    return np.exp(-((Y - y) ** 2 + (X - x) ** 2) / (2 * sigma**2))
+
+
+KERNELS = {
+    "off centre": (1 + ((Y - 2) ** 2 + (X - 1) ** 2) / 5) ** -3,
+    "off centre, rounded": (255 * spot(1.5, 2, -1)).round(),
+    "negative lobes": special.j1(R) / R,
+    "halo, rounded": (250 * spot(1.3) + 3.3 * spot(8)).round(),
+    "lopsided halo": spot(1.3) + 0.01 * spot(9, 2, 3),
+    "veil": spot(1.5) + 0.007,
+    "coma": abs(np.fft.fftshift(COMA)[17:48, 17:48]) ** 2,
+    "estimated trail": np.random.default_rng(0).normal(TRAIL, 0.002),
+}
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_a_kernel_that_is_meant_as_given_is_undone_in_place(name, capsys):
+    scene, psf = data.camera()[60:230, 130:320] * 0.85 + 15, KERNELS[name]
+    b, crop = ndimage.convolve(scene, psf / psf.sum()), np.s_[40:130, 40:150]
+    save("a.png", np.random.default_rng(0).normal(b[crop], 1))
+    np.save("psf.npy", psf)
+    assert deblur("a.png -o x.png --psf psf.npy") == 0
+    best = deblurring.deblur(np.array(Image.open("a.png")), psf / psf.sum(), 0.29).x
+    assert error("x.png", scene[crop]) < 1.05 * np.linalg.norm(best - scene[crop])
+    assert error("x.png", scene[crop]) < 0.9 * error("a.png", scene[crop])
+    assert "was moved" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("scene", "psf"),
+    [
+        (data.page()[10:110, 10:110] * 1.0, np.ones((1, 9))),
+        (255 * data.shepp_logan_phantom()[::4, ::4], np.ones((1, 9))),
+        (255 * data.shepp_logan_phantom()[::4, ::4], 1.0 * (R < 3.5)),
+    ],
+)
+def test_strong_edges_under_a_blur_with_a_hard_rim_are_restored(scene, psf):
+    b = ndimage.convolve(scene, psf / psf.sum())
+    save("a.png", np.random.default_rng(0).normal(b, 0.5).clip(0, 255))
+    np.save("psf.npy", psf)
+    assert deblur("a.png -o x.png --psf psf.npy") == 0
+    assert error("x.png", scene) < 0.5 * error("a.png", scene)
+
+
+@pytest.mark.parametrize(("cut", "sky"), [(5, 30), (6, 110)])
+def test_the_photograph_reveals_the_sky_of_a_tightly_cropped_star(cut, sky):
+    scene = blurred(2, CROP)
+    star = np.random.default_rng(0).normal(sky + 140 * spot(2, 0.3), 1.5)
+    save("star.png", star[cut:-cut, cut:-cut])
+    assert deblur("a.png -o x.png --psf star.png") == 0
+    assert error("x.png", scene) < 0.8 * error("a.png", scene)
+
+
+@pytest.mark.parametrize(
+    ("ink", "width", "options"), [(BARS, 1.1, ""), (CORNERS, 1.5, "--sigma 2")]
+)
+def test_a_half_soft_rim_gets_no_rings(ink, width, options, capsys):
+    ink = ndimage.gaussian_filter(1.0 * ink, width)
+    scene, b = (pixels + ink * (8 - pixels) for pixels in coins())
+    save("a.png", b)
+    assert deblur(f"a.png -o x.png {options}") == 0
+    assert error("x.png", scene) < 0.8 * error("a.png", scene)
+    assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("sigma", [1, 2, 3.5])
+def test_an_outline_that_was_blurred_with_the_scene_is_no_rim(sigma):
+    for scene in 255.0 * data.horse()[::2, ::2], 255 * data.shepp_logan_phantom()[::2, ::2]:
+        b = np.random.default_rng(0).normal(ndimage.gaussian_filter(scene, sigma), 1).round()
+        assert not steep_rims(b, np.isfinite(b), deblurring.gaussian_psf(sigma)).any()
+
+
+@pytest.mark.parametrize("blur", ["--sigma 2.8", "--psf clipped.npy"])
+def test_a_blur_wide_enough_to_do_harm_warns(blur, capsys):
+    blurred(2, CROP)
+    np.save("clipped.npy", np.random.default_rng(0).normal(np.minimum(2.5 * spot(2), 1), 0.005))
+    assert deblur(f"a.png -o x.png {blur}") == 0
+    assert "wider than the finest detail" in capsys.readouterr().err
+
+
+def test_a_fine_texture_draws_no_warning_of_its_true_blur(capsys):
+    b = ndimage.gaussian_filter(data.gravel()[::4, ::4] * 1.0, 1)
+    save("a.png", np.random.default_rng(0).normal(b, 1))
+    assert deblur("a.png -o x.png --sigma 1") == 0
+    assert "warning" not in capsys.readouterr().err
