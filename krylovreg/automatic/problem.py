@@ -131,7 +131,7 @@ class Problem:
 
     @cached_property
     def probes(self) -> Probes:
-        return Probes(lambda x: self._image(self.embed(x)), self.n, self.is_ordered)
+        return Probes.of(lambda x: self._image(self.embed(x)), self.n, self.is_ordered)
 
     @property
     def is_wide(self) -> bool:
