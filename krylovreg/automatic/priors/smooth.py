@@ -63,7 +63,8 @@ class Smooth(Prior):
         """Return the support and the coefficients of the shapes with a slope at the boundary.
 
         Each solves Poisson's equation for a flux through two opposite faces, which varies along
-        them as one long wave. On one axis they are a straight line and, for order 3, a parabola.
+        them as one long wave. On one axis they are a straight line and a parabola. Without the
+        latter, both ends would have the same slope. Below order 3, it bends as the longest wave.
         """
         shape, columns = self.basis.shape, []
         if not self._loose or self.order < 2:
@@ -74,12 +75,13 @@ class Smooth(Prior):
             k, waves = np.arange(len(f)), beliefs.ALONG_BOUNDARY[len(shape)]
             lines: Any = [range(min(side, waves)) for side in shape]
             lines[axis] = [slice(None)]
-            for line, parity in product(
-                product(*lines), (1, 0)[: int(self.order) - 1] * (len(f) > 4)
-            ):
+            for line, parity in product(product(*lines), (1, 0) * (len(f) > 4)):
                 flux = np.cos(np.pi * k / (2 * len(f))) * (k % 2 == parity) * (k > 0)
-                slope = math.sqrt(self._scale * (f**2 @ spectrum[line])) * f[1]
-                columns.append((places[line], beliefs.SLOPE * slope * flux / eigenvalues[line]))
+                if parity or self.order >= 3:
+                    slope = beliefs.SLOPE * math.sqrt(self._scale * (f**2 @ spectrum[line])) * f[1]
+                else:
+                    slope = math.sqrt(2 * self._scale * spectrum[line][1]) * eigenvalues[line][1]
+                columns.append((places[line], slope * flux / eigenvalues[line]))
         support = np.unique([i for rows, _ in columns for i in rows]) if len(shape) > 1 else places
         F = np.zeros((len(support), len(columns)), order="F")
         for j, (rows, values) in enumerate(columns):
