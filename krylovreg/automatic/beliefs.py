@@ -38,6 +38,9 @@ BLIND = 0.1
 #: A wave is a tone if it has this many times the median power of the bands near it, each of this
 #: many waves.
 LINE, BAND = 20.0, 32
+#: An exponential is weighed if this share of a first answer has one sign, a straight line explains
+#: this share of the variance of its logarithm, and that line spans this factor.
+ONE_SIGN, STRAIGHT, STEEP = 0.9, 0.8, 10.0
 #: Without bounds, bumps are weighed only if no column of A is shorter than this share of another.
 FAINT = 1e-3
 #: Within bounds, for each order below 2. The bounds hide most of what a rough prior would allow.

@@ -12,7 +12,8 @@ from krylovreg.automatic.noise.base import WHITE, Noise
 from krylovreg.automatic.noise.correlated import correlated
 from krylovreg.automatic.noise.residuals import Residuals
 from krylovreg.automatic.priors.base import Prior
-from krylovreg.automatic.priors.tones import Tones, may_hold_tones, tones
+from krylovreg.automatic.priors.exponential import exponential
+from krylovreg.automatic.priors.tones import tones
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
 
@@ -54,25 +55,24 @@ class Comparison:
                 self._unlike[columns] = ~self._guided[columns] | (apart & (norm(varying) > 0.01))
             self._test([p for p in priors if p.guess is not None], noise, self.all)
 
-    def try_tones(self) -> list[int]:
-        """Weigh the prior that follows the lines in the spectrum of a first answer.
+    def try_hindsight(self) -> list[int]:
+        """Weigh the prior that a first answer on one axis suggests: tones, or an exponential.
 
-        That is a column's own. Return the columns that have it, if they must be weighed alone.
+        That is a column's own. Return the columns that have one, if they must be weighed alone.
         """
-        problem = self._problem
-        smooth = problem.on_grid and any(prior.order for prior in self.priors)
-        if not (smooth and may_hold_tones(problem.waves(True))):
+        problem, waves = self._problem, self._problem.waves(True)
+        if not (problem.on_grid and len(waves.shape) == 1 and any(p.order for p in self.priors)):
             return []
+        t = max(problem.grid, key=len) if problem.grid else np.arange(problem.n)
 
-        def proposed(fit: Fit, columns: Array) -> list[Tones | None]:
-            return [
-                tones(problem.waves(True), x) for x in fit.estimates(columns)[problem.penalized].T
-            ]
+        def proposed(fit: Fit, columns: Array) -> list[Prior | None]:
+            X = fit.estimates(columns)[problem.penalized]
+            return [tones(waves, x) or exponential(waves, t, x) for x in X.T]
 
         if len(self.all) > 1:
             pairs = (zip(at, proposed(fit, at), strict=True) for fit, at in self.led())
             return [j for pair in pairs for j, prior in pair if prior]
-        for _ in range(2):  # a better answer has a cleaner spectrum
+        for _ in range(2):  # a better answer suggests a better prior
             leader = self.leader(0)
             if prior := proposed(leader, self.all)[0]:
                 self.priors = [*self.priors, prior]

@@ -71,7 +71,7 @@ class _Decision:
         if survey.determined and survey.prior is not problem.plain:
             priors = [p for p in problem.priors if engine.least_squares(p, WHITE).determined]
         comparison = Comparison(problem, engine, priors, variance, noise)
-        alone = set(comparison.try_tones())
+        alone = set(comparison.try_hindsight())
         white = [comparison.fits[i] for i in comparison.leaders()]
         guessing = not problem.white_noise and (white[0].converged or problem.max_iter is None)
         alone.update(comparison.try_other_noises(not self.noise_shows) if guessing else ())

@@ -25,12 +25,8 @@ class Modulated(Prior):
         super().__init__(
             "x varies most where it is large", Basis(len(heights)), {2: beliefs.SMOOTH}
         )
-        self._even, self._constant, self.order, self.hindsight = (
-            even,
-            constant,
-            even.order,
-            hindsight,
-        )
+        self._even, self._constant = even, constant
+        self.order, self.hindsight = even.order, hindsight
         self._heights = heights[:, None] / math.sqrt(np.mean(heights**2))
 
     @property

@@ -32,14 +32,10 @@ class Tones(Smooth):
         return None
 
 
-def may_hold_tones(basis: Waves) -> bool:
-    """Say whether the grid is one axis, long enough for a line to have bands on both sides."""
-    return len(basis.shape) == 1 and basis.size >= 4 * beliefs.BAND
-
-
 def tones(basis: Waves, x: Array) -> Tones | None:
     """Return the prior, if the spectrum of x has lines that stand out on both sides."""
-    band = beliefs.BAND
+    if basis.size < 4 * (band := beliefs.BAND):
+        return None
     power = ndimage.gaussian_filter1d(abs(basis.analyse(x - x.mean())) ** 2, 1.5)
     medians = np.median(power[: basis.size // band * band].reshape(-1, band), axis=1)
     k, centres = np.arange(basis.size), band * (np.arange(len(medians)) + 0.5)

@@ -1,0 +1,28 @@
+"""The prior of an x that grows or decays by a steady factor, as a death rate or a spectrum does.
+
+Any other smooth prior expects the same curvature everywhere. So it bends too little at the high
+end of such an x, and too much at the low one.
+"""
+
+import numpy as np
+
+from krylovreg.automatic import beliefs
+from krylovreg.automatic.priors.base import Prior
+from krylovreg.automatic.priors.modulated import Modulated
+from krylovreg.automatic.priors.smooth import Smooth
+from krylovreg.automatic.priors.waves import Waves
+from krylovreg.core.vectors import Array
+
+
+def exponential(basis: Waves, t: Array, x: Array) -> Prior | None:
+    """Return the prior that x is eᶜᵗ times a smooth factor, if log x is nearly straight in t."""
+    if np.iscomplexobj(x) or (usual := x * np.sign(x.sum()) > 0).mean() < beliefs.ONE_SIGN:
+        return None
+    t = (t - t.min()) / np.ptp(t)
+    (spread, joint), (_, total) = np.cov(t[usual], np.log(abs(x[usual])))
+    rate = joint / spread
+    if abs(rate) < np.log(beliefs.STEEP) or rate * joint < beliefs.STRAIGHT * total:
+        return None
+    prior = Modulated(Smooth(basis, 2), np.exp(rate * t - max(rate, 0)), 0.0, True)
+    prior.words = "x is an exponential, times a smooth factor"
+    return prior

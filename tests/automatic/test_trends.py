@@ -1,0 +1,52 @@
+"""Signals whose two ends differ much: steep at one and flat at the other."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+from support import distance
+
+import krylovreg as kr
+
+
+@pytest.mark.parametrize("n", [80, 700])
+def test_a_steep_start_does_not_bend_an_unseen_end(n):
+    t = np.linspace(0, 1, n)
+    x, A = 1 / (t + 0.05) - 1.5, sparse.identity(n, format="csr")[: int(0.85 * n)]
+    b = kr.problems.add_noise(A @ x, 0.03, seed=1)
+    L = kr.operators.differences(n, order=2)
+    natural = kr.solve(A, b, L=L, noise_norm=np.linalg.norm(b - A @ x)).x
+    assert distance(kr.solve(A, b, shape=n).x, x) < 2 * distance(natural, x)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_death_rate_is_about_as_good_as_a_fit_of_its_true_law(seed):
+    age = np.arange(30.0, 100)
+    x, exposure = 5e-5 * np.exp(0.09 * age), 3000 * np.exp(-(((age - 30) / 50) ** 4))
+    deaths = np.random.default_rng(seed).poisson(exposure * x)
+    result = kr.solve(np.diag(exposure), deaths, grid=age, counts=True, bounds=(0, None))
+    # The Cramér–Rao bound for the two parameters of Gompertz's law.
+    J = np.c_[np.ones(70), age]
+    variances = x**2 * np.sum(J @ np.linalg.inv(J.T * (exposure * x) @ J) * J, axis=1)
+    assert "exponential" in result.model
+    assert np.linalg.norm(result.x - x) < 3 * np.sqrt(variances.sum())
+
+
+@pytest.mark.parametrize("n", [60, 900])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_decay_is_found_at_any_size_on_a_falling_uneven_grid(n, sign):
+    t = np.linspace(1, 0, n) ** 1.3
+    x = sign * np.exp(-5 * t)
+    errors, inside = [], []
+    for seed in range(10 if n < 100 else 2):
+        result = kr.solve(sparse.identity(n), kr.problems.add_noise(x, 0.05, seed=seed), grid=t)
+        lower, upper = result.interval()
+        errors.append(distance(result.x, x))
+        inside.append((lower <= x) & (x <= upper))
+    assert np.mean(errors) < 2 * 0.05 * np.sqrt(2 / n)  # a fit of two parameters has 1
+    assert np.mean(inside) > 0.85
+
+
+def test_a_straight_line_is_not_taken_for_an_exponential():
+    x = np.linspace(0.03, 1, 200)
+    result = kr.solve(np.eye(200), kr.problems.add_noise(x, 0.03), shape=200)
+    assert sum(h.probability for h in result.hypotheses if "exponential" in h.prior) < 0.01
