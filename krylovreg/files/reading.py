@@ -238,13 +238,8 @@ def _parse(
         if name is not None and name.isdecimal():
             return _column(octave.read(data, None), name)
         return _variable(octave.read, data, name)
-    framed, text = text, decoding.unframed(text)
-    if text != framed and name and name.isdecimal() and name != "1":
-        warnings.warn(
-            f"the bar that starts each line was not counted as a column. If ':{name}' counts it, "
-            f"write ':{int(name) - 1}'. A column's name leaves no doubt.",
-            stacklevel=2,
-        )
+    if not (name and name.isdecimal() and int(name) > 1):  # such a number counts the leading bar
+        text = decoding.unframed(text)
     found = (
         table.read(text, length, allow) if name is None else picking.read(text, name, length, allow)
     )

@@ -90,7 +90,10 @@ def test_a_column_named_x_is_data(read):
 @pytest.mark.parametrize(
     ("header", "row", "column", "warning"),
     [
-        ("| t | b | c |\n|---|---|---|", "| {i} | {b} | 7 |", 2, "counts it, write ':1'"),
+        ("| t | b | c |\n|---|---|---|", "| {i} | {b} | 7 |", 3, r"3 \(b\) starts.*FILE:name"),
+        ("|b|c|\n|---|---|", "|{b}|7|", 2, "counted as column 1"),
+        ("", "| 7 | {b} |", 3, "counted as column 1"),
+        ("| b | c |\n|---|---|", "| {b} | 7 |", 1, None),
         ("", "12:00:0{i}.123 -> 7,{b}", 2, "time before line 2 was not counted"),
         ("12:00:00.001 -> a\tb", "12:00:0{i}.123 -> 7\t{b}", 2, "was not counted"),
         ("a,b", "[12:00:0{i}] {b},7", 1, None),

@@ -48,7 +48,7 @@ def _without_thousands(text: str) -> str:
 
 
 def unframed(text: str) -> str:
-    """Remove the bars at the sides of a Markdown table, which start no column."""
+    """Remove the bars at the sides of a Markdown table."""
     return (
         _FRAMED.sub(r"\1", text)
         if "|" in text and not re.search(r"(?m)^[^|#%\n]*\d *\|", text)

@@ -25,6 +25,12 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
             warn(
                 f"a * marks values in {len(flagged)} lines, from line {flagged[0]}. They were kept."
             )
+        if top.lstrip().startswith("|") and column == str(j + 1):
+            warn(
+                f"the empty cell before the bar that starts line {start} was counted as column 1, "
+                f"so column {column}{name and f' ({name})'} starts with "
+                f"{block.split(top)[j].strip()!r}. To be sure, pick it by its header: FILE:name."
+            )
         table = _values(block, j, allow)
         grouping.check_remarks(block, j)
         grouping.check_spacing(block, range(j, j + 1))
