@@ -130,3 +130,16 @@ def test_wavelengths_with_a_label_of_their_own_are_kept_with_a_warning(read):
     with pytest.warns(UserWarning, match="line 1 looks like a header|as a label") as told:
         assert len(read(table("name,400,450,500", "s{i},0.5,{b},0.5"), length=None)) == 5
     assert len(told) == 2
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "advice"),
+    [
+        ("", "12:00:0{i}.123 -> 512,{b}", "FILE:1 or FILE:2"),
+        ("a,b", "[12:00:0{i}] {i},{b}", "FILE:1 or FILE:2"),
+        ("12:00:00.001 -> a\tb", "12:00:0{i}.123 -> 7\t{b}", "FILE:name"),
+    ],
+)
+def test_the_second_of_two_logged_values_is_b(read, header, row, advice):
+    with pytest.warns(UserWarning, match=f"The second, '3.825', was taken.*{advice}"):
+        assert_array_equal(read(table(header, row)).ravel(), B)

@@ -54,6 +54,7 @@ def _matrix(block: layout.Block, length: int | None, allow: Allow) -> Array:
         _skip_units(block)
     _skip_index_header(block)
     _skip_axis(block)
+    paired = length is not None and _skip_first_of_pair(block)
     lines, header, width = block.lines, _header(block), block.last - block.first
     remark = ""
     if block.delimiter and any(header[width:]):
@@ -64,10 +65,10 @@ def _matrix(block: layout.Block, length: int | None, allow: Allow) -> Array:
         elif width > 1:
             block.last += 1
 
-    suspect = block.may_hold_commas()
-    joined = "\n".join("\t".join(row) for _, row in block.rows(bool(remark))) if suspect else ""
+    suspect, loose = block.may_hold_commas(), paired or bool(remark)
+    joined = "\n".join("\t".join(row) for _, row in block.rows(loose)) if suspect else ""
     decimal = block.delimiter == ";" or (length is not None and width == 1)
-    rows = cells.with_points(block.rows(bool(remark)), joined, decimal)
+    rows = cells.with_points(block.rows(loose), joined, decimal)
     table = to_array(rows, block.first, allow)
     if width == 1 and (block.first or remark):
         table = marks.with_neighbours(table, block, block.first, [block.above])
@@ -78,9 +79,9 @@ def _matrix(block: layout.Block, length: int | None, allow: Allow) -> Array:
         grouping.check_cuts(block, header)
         grouping.check_remarks(block, max(block.last - 2, 0))
         _check_summaries(table, header)
-    if label := "".join(block.split(lines[0][1])[: block.first]).strip():
+    if not paired and (label := "".join(block.split(lines[0][1])[: block.first]).strip()):
         warn(f"each row starts with text, such as {label[:40]!r}, which was skipped as a label.")
-    sample = [row for _, row in itertools.islice(block.rows(bool(remark)), 20)]
+    sample = [row for _, row in itertools.islice(block.rows(loose), 20)]
     if _is_counting_row(table, header, sample, length):
         warn(NUMBERED)
         return table[1:]
@@ -137,6 +138,23 @@ def _skip_axis(block: layout.Block) -> None:
         warn(f"line {number} has numbers but no label, and was skipped as a header.")
     elif _fractional([top[1:]]) == 0 and _fractional(row[1:] for row in rows) > 0.5:
         warn(f"line {block.lines[0][0]} looks like a header of numbers, but was read as data.")
+
+
+def _skip_first_of_pair(block: layout.Block) -> bool:
+    """Take a vector from the second of two values that a serial monitor logged in each line."""
+    start, line = block.lines[0]
+    logged = block.delimiter and cells.is_logged(line) and len(block.lines) > 1
+    if not logged or (block.first, block.last) != (1, 3):
+        return False
+    pickers = "FILE:name" if any(_header(block)) else "FILE:1 or FILE:2"
+    block.first = 2
+    warn(
+        f"line {start} has two values after its time. The second, {block.column(2)[0]!r}, was "
+        f"taken, and so in each line. To be sure, pick one with {pickers}."
+        + " If the comma marks decimals, replace it with a point."
+        * (block.delimiter == "," and "." not in "".join(block.split(line)[1:]))
+    )
+    return True
 
 
 def _header(block: layout.Block) -> list[str]:
