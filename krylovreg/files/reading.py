@@ -240,9 +240,7 @@ def _parse(
         return _variable(octave.read, data, name)
     if not (name and name.isdecimal() and int(name) > 1):  # such a number counts the leading bar
         text = decoding.unframed(text)
-    found = (
-        table.read(text, length, allow) if name is None else picking.read(text, name, length, allow)
-    )
+    found = _table(text, name, length, allow)
     if log:
         log.add(path, found)
     matrix = found.table
@@ -250,6 +248,21 @@ def _parse(
     if ".mtx" in path.name.lower() and matrix.shape[1] == 3 and matrix[0, 2] == len(matrix) - 1:
         raise ValueError("its first line must start with the banner %%MatrixMarket.")
     return matrix
+
+
+def _table(text: str, name: str | None, length: int | None, allow: Allow) -> Found:
+    def read(text: str) -> Found:
+        if name is None:
+            return table.read(text, length, allow)
+        return picking.read(text, name, length, allow)
+
+    try:
+        return read(text)
+    except ValueError:
+        # Only now, since two stray quotes would swallow the rows between them.
+        if '"' not in text or (joined := decoding.unwrapped(text)) == text:
+            raise
+    return read(joined)
 
 
 def _variable(

@@ -143,3 +143,18 @@ def test_wavelengths_with_a_label_of_their_own_are_kept_with_a_warning(read):
 def test_the_second_of_two_logged_values_is_b(read, header, row, advice):
     with pytest.warns(UserWarning, match=f"The second, '3.825', was taken.*{advice}"):
         assert_array_equal(read(table(header, row)).ravel(), B)
+
+
+@pytest.mark.parametrize("remark", ["58 ℃, 59 µm", "lamp\nchanged", 'a ""new""\n\nlamp, 2'])
+@pytest.mark.parametrize("row", ["{i},{b},ok", "{i},ok,{b}"])
+def test_a_quoted_remark_is_one_cell(read, row, remark):
+    text = table(row.format(i="t", b="b").replace("ok", "note"), row).split("\n")
+    text[2] = text[2].replace("ok", f'"{remark}"')
+    assert_array_equal(read("\n".join(text), "b").ravel(), B)
+    with pytest.raises(ValueError, match=f"line {5 + remark.count(chr(10))}"):
+        read("\n".join(text).replace("0.125", "0.1.25"), "b")
+
+
+def test_stray_quotes_swallow_no_rows(read):
+    text = 'b,note\n3.825,"new\n-2.25,ok\n40.5,lamp"\n0.125,ok'
+    assert_array_equal(read(text, "b").ravel(), B)

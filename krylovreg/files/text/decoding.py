@@ -14,6 +14,7 @@ _PLAIN = {"\r\n": "\n", "\r": "\n", "\x85": "\n", "\u2028": "\n", "\ufeff": "", 
 _PLAIN |= {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
 _GROUPED = re.compile(r"(?<![\d.])(?<!\d,)[1-9]\d{0,2}(?:[\xa0\u202f\u2009]\d{3})+(?!\d)")
 _FRAMED = re.compile(r"(?m)^[ \t]*\|(.*?)\|?[ \t]*$")
+_QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?![\s,;])(?:[^"]|"")++(?<![,;\t])"(?![^,;\t\n])')
 
 
 def decode(data: bytes) -> str:
@@ -54,3 +55,9 @@ def unframed(text: str) -> str:
         if "|" in text and not re.search(r"(?m)^[^|#%\n]*\d *\|", text)
         else text
     )
+
+
+def unwrapped(text: str) -> str:
+    """Put each quoted cell on one line. Empty lines after its row keep the later lines' numbers."""
+    marked = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), text)
+    return "\n".join(s.replace("\0", " ") + "\n" * s.count("\0") for s in marked.split("\n"))

@@ -59,7 +59,7 @@ class Block:
         full = len(self.split(self.lines[-1][1])) if remarks and self.delimiter else None
         for i, (number, line) in enumerate(self.lines):
             row = self.split(line)
-            beside = [cell for cell in row[last:] if not (remarks and _is_remark(cell))]
+            beside = [cell for cell in row[last:] if not (remarks and _is_remark(cell, line))]
             if len(row) < last or "".join(beside).strip():
                 raise ValueError(
                     f"row {i + 1} (line {number}) ends at column {len(row[:last] + beside)}, but "
@@ -183,7 +183,9 @@ def is_missing(cell: str) -> bool:
     return bool(_MISSING.fullmatch(cell))
 
 
-def _is_remark(cell: str) -> bool:
+def _is_remark(cell: str, line: str) -> bool:
+    if re.search(r"\S +[^-+.\s\d]", cell) and f'"{cell}"' in line:  # such as "58 ℃, 59 µm"
+        return True
     return is_word(cell) or cells.is_stamp(cell) or bool(cells.number_and_unit(cell)[1])
 
 
