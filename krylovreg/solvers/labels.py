@@ -1,8 +1,8 @@
 """Arguments are matched by position. Warn if the labels of pandas or xarray objects disagree."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import combinations
+from itertools import combinations, islice, permutations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -142,7 +142,25 @@ def _mismatch(a: _Axis, b: _Axis, free: Any) -> str | None:
     if ours.is_unique and theirs.is_unique and set(ours) == set(theirs):
         selection = f"{b.name}.{b.selector.format(source)}"
         return f"the same labels in another order. To match them by label, pass {selection}"
+    if b.coordinate is None and (order := _level_order(ours, theirs)):
+        axis = ", axis=1" * (b.source == "columns")
+        selection = f"{b.name}.reorder_levels({order}{axis}).{b.selector.format(source)}"
+        return (
+            "the same labels with their levels in another order. To match them by label, pass "
+            + selection
+        )
     # pandas numbers what was given no labels. Only between A and the data is that suspicious.
     if b.name not in ("b", "B") and any(list(i) == list(range(len(i))) for i in (a.labels, theirs)):
         return None
     return "different labels. Check that they belong together" if alike else None
+
+
+def _level_order(ours: Any, theirs: Any) -> list[int] | None:
+    """Return the order of a MultiIndex's levels that gives it our labels, if there is one."""
+    if not (1 < ours.nlevels == theirs.nlevels and ours.is_unique):
+        return None
+    orders: Iterable[Iterable[int]] = islice(permutations(range(ours.nlevels)), 120)
+    if len(set(ours.names)) == ours.nlevels and set(ours.names) == set(theirs.names):
+        orders = [map(theirs.names.index, ours.names)]
+    wanted = set(ours)
+    return next((o for o in map(list, orders) if set(theirs.reorder_levels(o)) == wanted), None)

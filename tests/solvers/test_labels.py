@@ -152,3 +152,15 @@ def test_a_transposed_square_matrix_warns(kind):
         kr.lsqr(square, b)
     assert len(caught) == 1
     assert kr.lsqr(square.T, b).converged
+
+
+@pytest.mark.parametrize("names", [None, ["site", "day", "run"]])
+@pytest.mark.parametrize("step", [1, -1])
+def test_levels_in_another_order_are_named_as_such(names, step):
+    index = pd.MultiIndex.from_product([["N", "S"], [1, 2, 3], ["x", "y"]], names=names)
+    b = pd.Series(B[:, 0], index)
+    given = {"A": pd.DataFrame(A, index), "b": b.reorder_levels([1, 2, 0])[::step]}
+    with pytest.warns(kr.SolverWarning, match="levels in another order.*reorder_levels") as caught:
+        kr.solve(**given)
+    advice = str(caught[0].message).split("by label, pass ")[1].split(". If")[0]
+    pd.testing.assert_series_equal(eval(advice, given), b)
