@@ -80,6 +80,11 @@ class Answer:
         best = self.fit.cost[0] + beliefs.HOPELESS if self.fit else 0
         return all(fit.converged or fit.cost[0] - fit.slack > best for fit in self.fits)
 
+    def followed(self, j: int) -> float:
+        """Return the share of the coefficients of b that x fits, if no constraint holds it back."""
+        fitted = self.source.rank if self.lam is None else self.source.freedom[j]
+        return float(fitted / max(self.source.m, 1))
+
     def filtered(self, fit: Fit, j: int) -> "Answer":
         """Return the answer of this one hypothesis, in place of least squares."""
         x, lam, variance = fit.solutions(np.array([j]))[:, 0], fit.lam[j], fit.variance[j]

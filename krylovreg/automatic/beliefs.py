@@ -211,6 +211,8 @@ SMOOTH_BASELINE, NEAR_BOUND = 0.1, 0.15
 ALIKE = 0.35
 #: Bounds that raise the residual to this many times the noise contradict the data.
 CONTRADICTION = 3.0
+#: An x that fits this share of the coefficients of b leaves too few to show the noise.
+HIDES_NOISE = 0.8
 #: The noise over ‖b‖ that may be there unseen, if A can fit any b.
 UNSEEN_NOISE = 0.1
 #: Hypotheses that cost this much more than the best, odds of 1 to 150, are not pursued.

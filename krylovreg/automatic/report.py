@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from krylovreg.automatic import beliefs
 from krylovreg.automatic.advice import warning
 from krylovreg.automatic.answer import Answer, Doubt
 from krylovreg.automatic.evidence import Counts
@@ -51,7 +52,7 @@ def report(problem: Problem, column: Column, solved: Solved) -> Report:
         history=History(history | {"lam": np.full(steps, lam or 0.0)}),
         lam=lam,
         noise_norm=noise,
-        model=_model(problem, answer, *record.summary or ()),
+        model=_model(problem, column, solved, *record.summary or ()),
         outliers=problem.weighting.positions(answer.noise.outliers),
         _evidence=record,
     )
@@ -138,7 +139,8 @@ def _summary(problem: Problem, answer: Answer) -> tuple[str, str]:
     return prior, "any noise was taken as white" if noise == "the noise is white" else noise
 
 
-def _model(problem: Problem, answer: Answer, prior: str, noise: str) -> str:
+def _model(problem: Problem, column: Column, solved: Solved, prior: str, noise: str) -> str:
+    answer, _, j = solved
     start = (
         "Most likely " + prior if answer.variance is not None else prior.replace("where", "Where")
     )
@@ -150,6 +152,9 @@ def _model(problem: Problem, answer: Answer, prior: str, noise: str) -> str:
         notes.append("L was used as it is, whatever the spacing of the grid.")
     if answer.is_unguided and answer.lam and not answer.mixture:
         notes.append("The data are explained better without the guess.")
+    estimated = column.noise is None and not (answer.exact or problem.request.counts)
+    if estimated and not answer.on_sphere and answer.followed(j) > beliefs.HIDES_NOISE:
+        notes.append("x can follow nearly every value, so the size of the noise is not known.")
     if answer.is_cut:
         notes.append(
             "The residual is not white, but other noise was not weighed: it could change x little."

@@ -180,3 +180,12 @@ def test_data_that_may_be_exact_or_noisy_warn_if_it_matters():
     with pytest.warns(kr.SolverWarning, match=r"may hold noise.*noise_norm"):
         before = distance(kr.solve(p.A, b).x, p.x)
     assert distance(kr.solve(p.A, b, noise_norm=np.linalg.norm(b - p.A @ p.x)).x, p.x) < before / 3
+
+
+@pytest.mark.parametrize(("samples", "shows"), [(12, False), (300, True)])
+def test_the_model_says_if_the_data_cannot_show_the_noise(samples, shows):
+    t = np.linspace(0, 1, 300)
+    A = np.eye(300)[np.linspace(0, 299, samples).astype(int)]
+    b = kr.problems.add_noise(A @ np.sin(14 * t), 0.01)
+    assert ("not known" not in kr.solve(A, b, shape=300).model) == shows
+    assert "not known" not in kr.solve(A, b, shape=300, noise_norm=0.01 * np.linalg.norm(b)).model

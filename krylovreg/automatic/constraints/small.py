@@ -64,8 +64,7 @@ def within(
             answer = _average(problem, engine, answer, j, box)
 
     expected = max(misfit(free), noise or math.sqrt(len(b) * (free.variance or 0)))
-    fitted = free.source.rank if free.lam is None else free.source.freedom[j]
-    unseen = fitted > free.source.m / (2 if free.lam else beliefs.TALL)
+    unseen = free.followed(j) > 1 / (2 if free.lam else beliefs.TALL)
     if noise is None and unseen:  # x could follow the noise, so its size is not known
         expected = max(expected, beliefs.UNSEEN_NOISE)
     if misfit(answer) > beliefs.CONTRADICTION * max(expected, problem.A.eps**0.5):
