@@ -14,7 +14,8 @@ POWERS = {p: 3.6 + 12 * max(3 - p, 0) for p in (2, 2.25, 2.5, 2.75, 3, 3.5, 4, 5
 #: x is white around a level. This is tried only if A sees all of x, as in an ordinary system.
 LEVEL = 9.0
 #: More for those two if x samples a function, as a stated grid or a wide A that averages shows.
-UNORDERED = 10.0
+#: The second holds for a few samples of it, between which those two would leave x at its level.
+UNORDERED = 10.0, 20.0
 #: x is smooth, for each order and kind of end. A cheaper one wins by luck where only three
 #: coefficients decide, and then extrapolates wildly.
 SMOOTH = 13.0

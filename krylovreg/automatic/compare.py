@@ -217,8 +217,8 @@ class Comparison:
             cost += beliefs.noise_level(np.minimum(none.total / scale, 1), is_dense)
             cost += noise.cost(len(B))
             for fit in (fit for fit in self.fits if fit.noise == noise):
-                unordered = self._problem.is_function and not fit.prior.order  # as noise is
-                gains.append(cost + beliefs.UNORDERED * unordered - fit.cost)
+                unordered = self._problem.unordered * (not fit.prior.order)  # as noise is
+                gains.append(cost + unordered - fit.cost)
         return np.max(gains, axis=0) > beliefs.SIGNAL
 
     def costs(self) -> Array:

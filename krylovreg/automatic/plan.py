@@ -117,7 +117,8 @@ class Lattice(NamedTuple):
     by_index: Waves  # cosines, as if the points were evenly spaced
     waves: Callable[[bool], Waves]  # in their coordinates, with free ends or not
     is_stated: bool  # by the caller. Otherwise the order of the unknowns may mean nothing.
-    is_function: bool  # whether x samples one, as the caller says or A shows
+    unordered: float  # the cost of a prior that ignores that order
+    rows: int  # of A
     probes: Probes
     is_seen: Callable[[], bool]  # whether A sees every point
 
@@ -131,7 +132,7 @@ def priors(
     smooth = _smooth(lattice) if kind != "plain" and max(lattice.by_index.shape) >= 5 else []
     if kind == "smooth" and smooth:
         return smooth
-    return [plain, *units, Level(plain.size, lattice.is_function), *smooth]
+    return [plain, *units, Level(plain.size, lattice.unordered), *smooth]
 
 
 def _smooth(lattice: Lattice) -> list[Prior]:
@@ -143,7 +144,9 @@ def _smooth(lattice: Lattice) -> list[Prior]:
     found: list[Prior] = [Smooth(lattice.waves(ends), k) for ends in kinds for k in orders]
     # Very smooth bumps overshoot where A sees next to nothing, unless bounds hold them.
     found += [Smooth(free, *beliefs.BUMPS)] if lattice.is_seen() else []
-    knee, last = beliefs.BUMPS[1], 2 * max(lattice.by_index.shape) / beliefs.SHORTEST_PERIOD
+    # To a few data, much shorter ripples than they resolve are the same as a white x.
+    knee, side = beliefs.BUMPS[1], max(lattice.by_index.shape)
+    last = 2 * min(side / beliefs.SHORTEST_PERIOD, lattice.rows)
     factor = beliefs.SHORTER[probes.is_band_pass]
     while (lattice.is_stated or probes.is_band_pass) and (knee := factor * knee) <= last:
         found.append(Ripples(free, knee))

@@ -110,7 +110,7 @@ class Problem:
             self.guess = guess if normalize(guess := guess[self.penalized]) else None
         self.penalty = None if request.L is None else self._penalty(request.L)
         self.cache = dict[Any, Any]()
-        self.plain = Plain(self.n, self.is_function)
+        self.plain = Plain(self.n, self.unordered)
         if len(self.free) or (self.penalty and not self.is_l1):
             self._check_free()
 
@@ -153,6 +153,12 @@ class Problem:
     def is_undersampled(self) -> bool:
         """Whether one of our own priors must fill in most of a function."""
         return self.is_wide and self.is_function and self.is_ordered and not self.penalty
+
+    @property
+    def unordered(self) -> float:
+        """The further cost of a prior that ignores the order of the unknowns."""
+        samples = self.is_undersampled and not self.probes.averages
+        return beliefs.UNORDERED[samples] * self.is_function
 
     def _image(self, x: Array) -> Array:
         if self.plan.svd:
@@ -303,9 +309,8 @@ class Problem:
             penalized = Penalized(penalty, basis, cheap, L is not None)
         elif self.kind != "smooth" and not self.is_function and self.n:
             mixed = self._units()
-        lattice = plan.Lattice(
-            self.cosines, self.waves, self.on_grid, self.is_function, self.probes, self._sees_all
-        )
+        shown = self.unordered, self.A.shape[0], self.probes, self._sees_all
+        lattice = plan.Lattice(self.cosines, self.waves, self.on_grid, *shown)
         found = plan.priors(self.kind, self.plain, mixed, penalized, lattice)
         return found if self.guess is None else found + plan.guided(found, self.guess, lattice)
 

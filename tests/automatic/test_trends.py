@@ -50,3 +50,12 @@ def test_a_straight_line_is_not_taken_for_an_exponential():
     x = np.linspace(0.03, 1, 200)
     result = kr.solve(np.eye(200), kr.problems.add_noise(x, 0.03), shape=200)
     assert sum(h.probability for h in result.hypotheses if "exponential" in h.prior) < 0.01
+
+
+@pytest.mark.parametrize(("samples", "frequency"), [(10, 8), (12, 14), (13, 20)])
+def test_a_few_samples_of_a_wave_are_joined_as_well_as_by_straight_lines(samples, frequency):
+    t, places = np.linspace(0, 1, 300), np.linspace(0, 299, samples).astype(int)
+    x = np.sin(frequency * t)
+    b = kr.problems.add_noise(x[places], 0.01)
+    straight = np.interp(t, t[places], b)
+    assert distance(kr.solve(np.eye(300)[places], b, shape=300).x, x) < 1.5 * distance(straight, x)

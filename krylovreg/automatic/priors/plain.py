@@ -11,8 +11,8 @@ class Plain(Prior):
 
     screens, is_identity = True, True
 
-    def __init__(self, n: int, is_function: bool = False) -> None:
-        powers = {p: cost + beliefs.UNORDERED * is_function for p, cost in beliefs.POWERS.items()}
+    def __init__(self, n: int, unordered: float = 0.0) -> None:
+        powers = {p: cost + unordered for p, cost in beliefs.POWERS.items()}
         super().__init__("x follows the large singular vectors of A", Basis(n), powers)
 
 
@@ -21,7 +21,6 @@ class Level(Prior):
 
     informative, level = True, beliefs.DOMINANCE / 2
 
-    def __init__(self, n: int, is_function: bool = False) -> None:
-        cost = beliefs.LEVEL + beliefs.UNORDERED * is_function
-        super().__init__("x is rough around a level", Basis(n), {2: cost})
+    def __init__(self, n: int, unordered: float = 0.0) -> None:
+        super().__init__("x is rough around a level", Basis(n), {2: beliefs.LEVEL + unordered})
         self.directions = np.broadcast_to(self.level, (n, 1))
