@@ -104,6 +104,11 @@ class _Decision:
                 answers[j] = self._without_signal(average, j)
             elif unexplained[j] and (self.noise_shows or variance is None):
                 average.doubts.add(Doubt.UNEXPLAINED)
+            elif problem.is_interpolation and exactness[j] >= beliefs.EXACT:
+                # An x through the samples is as tame as any other, so it joins the average.
+                likeliest = min(average.fits, key=lambda fit: fit.exact_cost[j])
+                through = self._unfiltered(average, likeliest, j).x
+                average.x = average.x + exactness[j] * (through - average.x)
             if self._leaves_gaps(leader) and (not answers[j].lam or survey.well_conditioned):
                 answers[j].doubts.add(Doubt.UNSEEN)
             if stated and variance is None and answers[j].lam is None and survey.m <= survey.rank:

@@ -155,10 +155,14 @@ class Problem:
         return self.is_wide and self.is_function and self.is_ordered and not self.penalty
 
     @property
+    def is_interpolation(self) -> bool:
+        """Whether those few data are samples, and not means over neighbours."""
+        return self.is_undersampled and not self.probes.averages
+
+    @property
     def unordered(self) -> float:
         """The further cost of a prior that ignores the order of the unknowns."""
-        samples = self.is_undersampled and not self.probes.averages
-        return beliefs.UNORDERED[samples] * self.is_function
+        return beliefs.UNORDERED[self.is_interpolation] * self.is_function
 
     def _image(self, x: Array) -> Array:
         if self.plan.svd:
