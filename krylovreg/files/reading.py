@@ -1,5 +1,6 @@
 """Find the file that the user names, tell its format by its content, and check the result."""
 
+import json
 import os
 import re
 import warnings
@@ -240,7 +241,14 @@ def _parse(
         return _variable(octave.read, data, name)
     if not (name and name.isdecimal() and int(name) > 1):  # such a number counts the leading bar
         text = decoding.unframed(text)
-    found = _table(text, name, length, allow)
+    try:
+        found = _table(text, name, length, allow)
+    except ValueError:
+        if _is_json(text):  # only now, since some JSON lines are a table too
+            raise ValueError(
+                "it is JSON or JSON lines, which are not read. Save it as CSV."
+            ) from None
+        raise
     if log:
         log.add(path, found)
     matrix = found.table
@@ -248,6 +256,18 @@ def _parse(
     if ".mtx" in path.name.lower() and matrix.shape[1] == 3 and matrix[0, 2] == len(matrix) - 1:
         raise ValueError("its first line must start with the banner %%MatrixMarket.")
     return matrix
+
+
+def _is_json(text: str) -> bool:
+    """Tell whether the text, or else both its first and its last line, is an object or a list."""
+
+    def parses(part: str) -> bool:
+        with suppress(ValueError, RecursionError):
+            return part.startswith(("{", "[")) and isinstance(json.loads(part), dict | list)
+        return False
+
+    text = text.strip()
+    return parses(text) or (parses(text.partition("\n")[0]) and parses(text.rpartition("\n")[2]))
 
 
 def _table(text: str, name: str | None, length: int | None, allow: Allow) -> Found:
