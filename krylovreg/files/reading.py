@@ -4,9 +4,8 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -15,14 +14,13 @@ from scipy import sparse
 from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix
 from krylovreg.files.formats import harwell_boeing, hdf5, matlab, matrix_market, npy, octave
-from krylovreg.files.text import columns, decoding, layout, picking, table
+from krylovreg.files.text import columns, decoding, labels, picking, table
 from krylovreg.files.text.search import Found
 from krylovreg.files.text.values import Allow, GapError
 
 _LEAVE_OUT = "To leave a value of b out, list the errors of b, and give it the error inf."
 # What loggers write for a missing reading, and meters for an overload.
 _CODES = -999, -999.25, -999.9, -999.99, -9999, -9999.9, -99999, -32768, 9.9e37, -9.9e37, 9.91e37
-_PADDING = re.compile(r"(?<![\d.,])0+(?=\d)")  # S01 and S1 are one label
 _FOREIGN = {
     (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"\x1f\x8b"): "it is packed. Unpack it first.",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
@@ -42,43 +40,15 @@ class Log:
 
     def __init__(self, note: Callable[[str], object]) -> None:
         self._note = note
-        self._labels: dict[Path, list[tuple[str, ...]]] = {}
+        self._labels: dict[Path, list[labels.Column]] = {}
 
     def add(self, path: Path, found: Found) -> None:
         if found.origin:
             self._note(f"Read {path}: {found.origin}")
-        labels = list(zip(*found.labels.values(), strict=True))
+        own = labels.columns(found.labels.values())
         for other, theirs in self._labels.items():
-            # One column that agrees proves nothing: it may only number the rows of each file.
-            pairs = product(
-                [c for c in labels if c not in theirs], [c for c in theirs if c not in labels]
-            )
-            if moved := next(filter(None, (_moved(found.labels, *pair) for pair in pairs)), None):
-                line, own, expected = moved
-                warnings.warn(
-                    f"its rows have the same labels as those of {other}, in another order: line "
-                    f"{line} has {own!r} in place of {expected!r}. Rows were matched by position, "
-                    "so sort both files alike.",
-                    stacklevel=2,
-                )
-                break
-        self._labels[path] = labels
-
-
-def _moved(
-    lines: Iterable[int], ours: Sequence[str], theirs: Sequence[str]
-) -> tuple[int, str, str] | None:
-    """Return the first line whose label the other file has in another row, and both its labels."""
-    if len(ours) != len(theirs):
-        return None
-    a, b = ([_PADDING.sub("", s.casefold()) for s in column] for column in (ours, theirs))
-    shared = set(a) & set(b)
-    # A few names may be spelled differently. Numbers that overlap may just count from 0 and 1.
-    named = 2 * len(shared) > len(a) and layout.is_word(a[0])
-    if not named and sorted(a) != sorted(b):
-        return None
-    rows = zip(lines, ours, theirs, a, b, strict=True)
-    return next(((k, s, t) for k, s, t, p, q in rows if p != q and p in shared), None)
+            labels.compare([*found.labels], own, theirs, other)
+        self._labels[path] = own
 
 
 def locate(spec: str | os.PathLike[str]) -> tuple[Path, str | None]:

@@ -1,0 +1,113 @@
+"""Warn if the row labels of two files show that their rows do not belong together."""
+
+import re
+from collections.abc import Iterable, Sequence
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+
+from krylovreg.core.vectors import Array
+from krylovreg.files.text import layout, times
+from krylovreg.files.text.cells import warn
+
+Column = tuple[str, ...]
+_PADDING = re.compile(r"(?<![\d.,])0+(?=\d)")  # S01 and S1 are one label
+
+
+def columns(rows: Iterable[list[str]]) -> list[Column]:
+    """Return the columns of labels. A date and the time after it become one."""
+    found: list[Column] = []
+    for column in zip(*rows, strict=True):
+        timed = re.match(r"\d\d?:\d\d|[AP]M$", column[0])
+        if found and timed and times.readings([f"{found[-1][0]} {column[0]}"]):
+            column = tuple(map(" ".join, zip(found.pop(), column, strict=True)))
+        found.append(column)
+    return found
+
+
+def compare(lines: Sequence[int], ours: list[Column], theirs: list[Column], other: Path) -> None:
+    """Warn of the first label, on one of these `lines`, that the `other` file has elsewhere."""
+    # One column that agrees proves nothing: it may only number the rows of each file.
+    for a, b in product([c for c in ours if c not in theirs], [c for c in theirs if c not in ours]):
+        if len(a) != len(b) or (i := _misplaced(a, b)) is None:
+            continue
+        place = f"line {lines[i]} has {a[i]!r} in place of {b[i]!r}"
+        if sorted(_plain(a)) == sorted(_plain(b)):
+            warn(
+                f"its rows have the same labels as those of {other}, in another order: {place}. "
+                "Rows were matched by position, so sort both files alike."
+            )
+        else:
+            warn(
+                f"its rows are shifted or in another order than those of {other}: {place}. Rows "
+                "were matched by position, so give both files the same rows, sorted alike."
+            )
+        return
+
+
+def _plain(column: Column) -> list[str]:
+    return [_PADDING.sub("", label.casefold()) for label in column]
+
+
+def _misplaced(ours: Column, theirs: Column) -> int | None:
+    """Return the first row whose label belongs to another row of the other file."""
+    if (own := times.readings(ours)) and (others := times.readings(theirs)):
+        return _misplaced_time(own, others)
+    x, y = _axis(ours), _axis(theirs)
+    if x is not None and y is not None and (wrong := _elsewhere(x, y, 0)) is not None:
+        return int(wrong.argmax()) if wrong.any() else None
+    a, b = _plain(ours), _plain(theirs)
+    shared = set(a) & set(b)
+    # A few names may be spelled differently. Numbers that overlap may just count from 0 and 1.
+    named = 2 * len(shared) > len(a) and layout.is_word(a[0])
+    if not named and sorted(a) != sorted(b):
+        return None
+    return next((i for i, p in enumerate(a) if p != b[i] and p in shared), None)
+
+
+def _axis(column: Column) -> Array | None:
+    """Return sorted numbers, such as years or wavelengths, unless they only count the rows."""
+    try:
+        values = np.array([float(label.replace(",", ".")) for label in column])
+    except ValueError:
+        return None
+    counts = values[0] in (0, 1) and (np.diff(values) == 1).all()
+    return values if _direction(values) and not counts else None
+
+
+def _direction(values: Array) -> int:
+    steps = np.diff(values)
+    return int((steps > 0).all()) - int((steps < 0).all())
+
+
+def _misplaced_time(ours: list[times.Times], theirs: list[times.Times]) -> int | None:
+    """Compare what both files state of their times. One reading in which they agree is enough."""
+    rows, opposed = [], []
+    for own, other in product(ours, theirs):
+        a, b, precision = own.values, other.values, max(own.precision, other.precision)
+        if not (own.dated and other.dated):
+            if precision == times.DAY:
+                continue  # dates in one file, and times of day in the other
+            a, b = a % times.DAY, b % times.DAY
+        if (abs(a - b) < 0.99 * precision).all():
+            return None
+        opposed.append(_direction(a) * _direction(b) < 0)
+        if precision == times.DAY:
+            a, b = a // precision * precision, b // precision * precision
+        if (wrong := _elsewhere(a, b, 0.99 * precision, jitter=0.4)) is not None:
+            if not wrong.any():
+                return None
+            rows.append(int(wrong.argmax()))
+    return min(rows, default=0 if opposed and all(opposed) else None)
+
+
+def _elsewhere(a: Array, b: Array, near: float, jitter: float = 0) -> Array | None:
+    """Mark the values of a that b has only in another row, or return None if most are not in b.
+
+    Values are alike if they are `near`, or differ by this share of b's step, as two clocks do.
+    """
+    known = np.unique(b)
+    near = max(near, jitter * np.median(np.diff(known))) if len(known) > 1 else near
+    shared = np.searchsorted(known, a - near) < np.searchsorted(known, a + near, "right")
+    return shared & (abs(a - b) > near) if shared.mean() > 0.5 else None
