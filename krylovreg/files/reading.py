@@ -42,10 +42,15 @@ class Log:
         self._note = note
         self._labels: dict[Path, list[labels.Column]] = {}
 
-    def add(self, path: Path, found: Found) -> None:
+    def add(self, path: Path, found: Found, page: str) -> None:
         if found.origin:
             self._note(f"Read {path}: {found.origin}")
         own = labels.columns(found.labels.values())
+        if page != decoding.WESTERN:  # in which a file is read if no name tells its code page
+            own += [
+                tuple(s.encode(page, "replace").decode(decoding.WESTERN, "replace") for s in c)
+                for c in own
+            ]
         for other, theirs in self._labels.items():
             labels.compare([*found.labels], own, theirs, other)
         self._labels[path] = own
@@ -193,7 +198,8 @@ def _parse(
     if data[257:262] == b"ustar":
         raise ValueError("it is a tar archive. Unpack it first.")
 
-    text = decoding.decode(data)
+    page = decoding.code_page(data, name)
+    text = decoding.decode(data, page)
     is_market = matrix_market.recognizes(text)
     if gzipped:
         # Short lines take far more memory when parsed than as text, most of all in a table.
@@ -220,7 +226,7 @@ def _parse(
             ) from None
         raise
     if log:
-        log.add(path, found)
+        log.add(path, found, page)
     matrix = found.table
     # Without its banner, a list of coordinates would pass for a matrix of three columns.
     if ".mtx" in path.name.lower() and matrix.shape[1] == 3 and matrix[0, 2] == len(matrix) - 1:

@@ -2,7 +2,10 @@
 
 import codecs
 import re
+from itertools import product
 
+WESTERN = "cp1252"
+_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1258), 874, 932, 936, 949, 950)]
 # UTF-32's little-endian mark starts with UTF-16's, so it comes first.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -17,8 +20,21 @@ _FRAMED = re.compile(r"(?m)^[ \t]*\|(.*?)\|?[ \t]*$")
 _QUOTED_CELL = re.compile(r'(?<![^,;\t\n])"(?![\s,;])(?:[^"]|"")++(?<![,;\t])"(?![^,;\t\n])')
 
 
-def decode(data: bytes) -> str:
-    """Return the text, with plain line ends, spaces and minus signs."""
+def code_page(data: bytes, name: str | None) -> str:
+    """Return the first Windows code page in which the data spell this name, or the Western one."""
+    if (
+        name
+        and not name.isascii()
+        and name.casefold() not in data.decode(errors="replace").casefold()
+    ):
+        for case, page in product((str, str.casefold), _PAGES):
+            if case(name) in case(data.decode(page, errors="replace")):
+                return page
+    return WESTERN
+
+
+def decode(data: bytes, page: str = WESTERN) -> str:
+    """Return the text, with plain line ends, spaces and minus signs. `page` stands in for UTF-8."""
     encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
     even, odd = data[:400:2].count(0), data[1:400:2].count(0)
     if encoding == "utf-8" and abs(even - odd) > len(data[:400]) / 4:
@@ -27,7 +43,7 @@ def decode(data: bytes) -> str:
         text = data.decode(encoding)
     except UnicodeDecodeError:
         # Digits are the same in every code page, so a wrong guess can garble only the titles.
-        text = data.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+        text = data.decode(page if encoding == "utf-8" else encoding, errors="replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
         raise ValueError(
