@@ -28,6 +28,7 @@ examples:
   krylovreg solve scan.mat:A scan.mat:b --smooth --json
   krylovreg solve A.npz b.npy --noise-norm 0.03 -o x.csv
   krylovreg solve A.npy run.dat:2 --errors run.dat:3 --nonnegative --interval
+  krylovreg solve table.csv table.csv:y             A is the other columns
   krylovreg solve well1850.rra well1850.rra         the file holds both A and b
 """
 _PLOTS = (".png", ".pdf", ".svg", ".jpg", ".jpeg")
@@ -143,13 +144,16 @@ def _solve(
     from krylovreg.files import reading
 
     log = reading.Log(note)
-    A = reading.read(arguments.a_file, log=log)
+    A = reading.read_matrix(
+        arguments.a_file, {"b": arguments.b_file, "the errors": arguments.errors}, log
+    )
     if A.ndim > 2:
         raise ValueError(f"{arguments.a_file}: A has {A.ndim} dimensions, but must be a matrix.")
     A = A if A.ndim == 2 else A.reshape(-1, 1)
     m, n = A.shape
     options = knowledge.options(arguments, m, n, log)
     b = reading.read_data(arguments.b_file, m, options.get("sigma"), log)
+    reading.check_apart(A, b, options.get("sigma"))
 
     from krylovreg import solve
 

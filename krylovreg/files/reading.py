@@ -4,7 +4,7 @@ import json
 import os
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -40,9 +40,11 @@ class Log:
 
     def __init__(self, note: Callable[[str], object]) -> None:
         self._note = note
+        self.last: Found | None = None
         self._labels: dict[Path, list[labels.Column]] = {}
 
     def add(self, path: Path, found: Found, page: str) -> None:
+        self.last = found
         if found.origin:
             self._note(f"Read {path}: {found.origin}")
         own = labels.columns(found.labels.values())
@@ -103,6 +105,73 @@ def read(
     return _read(spec, length, Allow.NOTHING, log)
 
 
+def read_matrix(spec: str, picks: Mapping[str, str | None], log: Log) -> Matrix:
+    """Read A without those of its own columns that `picks` name, such as {"b": "FILE:y"}."""
+    taken = {role: j for role, pick in picks.items() if pick and (j := _own_column(spec, pick))}
+    if not taken:
+        return read(spec, log=log)
+    without, quiet = set(taken.values()), Log(lambda _: None)
+    A = _read(spec, None, Allow.GAPS, quiet, without)
+    if quiet.last is None:  # no text table, which leaves them out by itself
+        A = A[:, [j for j in range(A.shape[1]) if j - A.shape[1] not in without]]
+    path = locate(spec)[0]
+    with contents.naming(path, f"{spec}, without {' and '.join(taken)}"):
+        _checked(A, Allow.NOTHING)
+    found = quiet.last or Found(A, {}, contents.describe(A.shape))
+    left = " and ".join(f"{role} (:{locate(picks[role] or '')[1]})" for role in taken)
+    log.add(path, found._replace(origin=f"{found.origin}, leaving out {left}"), decoding.WESTERN)
+    return A
+
+
+def _own_column(spec: str, pick: str) -> int | None:
+    """Return which column of the matrix is picked, from -1 for the last, if it is one of them."""
+    (path, variable), (other, name) = locate(spec), locate(pick)
+    if name is None or (variable and not re.fullmatch(r".+:\d+", name)):
+        return None
+    # The reading that follows reports whatever is wrong with the file.
+    with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+        # A variable has several spellings, as in entry/A and /entry.A.
+        words = [re.findall(r"[^./]+", s) for s in (variable or "", name.rpartition(":")[0])]
+        if not path.samefile(other) or (variable and words[0] != words[1]):
+            return None
+        A, log = _read(spec, None, Allow.GAPS), Log(lambda _: None)
+        if A.ndim == 2 and A.shape[1] > 1:
+            n, values = A.shape[1], _read(pick, A.shape[0], Allow.GAPS, log)
+            place = log.last and log.last.column
+            place = place or int(name.rpartition(":")[2]) - 1 - n
+            # The values decide, since a table may have labels or remarks that A has not.
+            equal = (j - n for j in equal_columns(A, values))
+            return min(equal, key=lambda j: abs(j - place), default=None)
+    return None
+
+
+def equal_columns(A: Matrix, values: Matrix) -> list[int]:
+    """List the columns of A that hold these values to six digits, wherever those are finite."""
+
+    def dense(part: Matrix) -> Matrix:
+        return (part.toarray() if sparse.issparse(part) else part).ravel()
+
+    rows = np.flatnonzero(np.isfinite(values))
+    if not rows.size:
+        return []
+    A = A.tocsr() if sparse.issparse(A) else A
+    top = rows[abs(values[rows]).argmax()]
+    likely = np.flatnonzero(np.isclose(dense(A[[top]]), values[top], 1e-6, 0))
+    same = (np.allclose(dense(A[:, [j]])[rows], values[rows], 1e-6, 0) for j in likely)
+    return [int(j) for j, equal in zip(likely, same, strict=True) if equal]
+
+
+def check_apart(A: Matrix, b: Matrix, sigma: Matrix | None) -> None:
+    """Warn if b is one of A's columns, which then explains it alone."""
+    used = b if sigma is None else np.where(np.isfinite(sigma), b, np.nan)
+    if b.any() and (equal := equal_columns(A, used)):
+        warnings.warn(
+            f"column {equal[0] + 1} of A equals b, so it alone explains the data. Remove it, or "
+            "give the same file twice, as in FILE FILE:name, which leaves it out of A.",
+            stacklevel=2,
+        )
+
+
 def read_data(
     spec: str | os.PathLike[str], length: int, sigma: Matrix | None, log: Log | None = None
 ) -> Matrix:
@@ -140,7 +209,11 @@ def read_errors(spec: str | os.PathLike[str], length: int, log: Log | None = Non
 
 
 def _read(
-    spec: str | os.PathLike[str], length: int | None, allow: Allow, log: Log | None = None
+    spec: str | os.PathLike[str],
+    length: int | None,
+    allow: Allow,
+    log: Log | None = None,
+    without: Collection[int] = (),
 ) -> Matrix:
     path, name = locate(spec)
     with contents.naming(path, spec), warnings.catch_warnings(record=True) as doubts:
@@ -148,7 +221,7 @@ def _read(
         data = path.read_bytes()
         try:
             with np.errstate(all="ignore"):  # overflow and NaN are looked for afterwards
-                matrix = _checked(_parse(data, path, name, length, allow, log), allow)
+                matrix = _checked(_parse(data, path, name, length, allow, log, without), allow)
         except GapError as error:
             advice = "" if length is None else _gap_advice(data, path, name, length)
             raise ValueError(f"{error} {advice}") from None
@@ -174,7 +247,13 @@ def _gap_advice(data: bytes, path: Path, name: str | None, length: int) -> str:
 
 
 def _parse(
-    data: bytes, path: Path, name: str | None, length: int | None, allow: Allow, log: Log | None
+    data: bytes,
+    path: Path,
+    name: str | None,
+    length: int | None,
+    allow: Allow,
+    log: Log | None,
+    without: Collection[int] = (),
 ) -> Matrix:
     packed = len(data)
     if gzipped := data.startswith(b"\x1f\x8b"):
@@ -218,7 +297,7 @@ def _parse(
     if not (name and name.isdecimal() and int(name) > 1):  # such a number counts the leading bar
         text = decoding.unframed(text)
     try:
-        found = _table(text, name, length, allow)
+        found = _table(text, name, length, allow, without)
     except ValueError:
         if _is_json(text):  # only now, since some JSON lines are a table too
             raise ValueError(
@@ -229,7 +308,12 @@ def _parse(
         log.add(path, found, page)
     matrix = found.table
     # Without its banner, a list of coordinates would pass for a matrix of three columns.
-    if ".mtx" in path.name.lower() and matrix.shape[1] == 3 and matrix[0, 2] == len(matrix) - 1:
+    if (
+        ".mtx" in path.name.lower()
+        and not without
+        and matrix.shape[1] == 3
+        and matrix[0, 2] == len(matrix) - 1
+    ):
         raise ValueError("its first line must start with the banner %%MatrixMarket.")
     return matrix
 
@@ -246,10 +330,12 @@ def _is_json(text: str) -> bool:
     return parses(text) or (parses(text.partition("\n")[0]) and parses(text.rpartition("\n")[2]))
 
 
-def _table(text: str, name: str | None, length: int | None, allow: Allow) -> Found:
+def _table(
+    text: str, name: str | None, length: int | None, allow: Allow, without: Collection[int]
+) -> Found:
     def read(text: str) -> Found:
         if name is None:
-            return table.read(text, length, allow)
+            return table.read(text, length, allow, without)
         return picking.read(text, name, length, allow)
 
     try:

@@ -33,7 +33,7 @@ def compare(lines: Sequence[int], ours: list[Column], theirs: list[Column], othe
         if len(a) != len(b) or (i := _misplaced(a, b)) is None:
             continue
         place = f"line {lines[i]} has {a[i]!r} in place of {b[i]!r}"
-        if sorted(_plain(a)) == sorted(_plain(b)):
+        if _plain(b)[i] in _plain(a)[i:] and _plain(a)[i] in _plain(b)[i:]:
             warn(
                 f"its rows have the same labels as those of {other}, in another order: {place}. "
                 "Rows were matched by position, so sort both files alike."
@@ -90,12 +90,15 @@ def _misplaced_time(ours: list[times.Times], theirs: list[times.Times]) -> int |
             if precision == times.DAY:
                 continue  # dates in one file, and times of day in the other
             a, b = a % times.DAY, b % times.DAY
-        if (abs(a - b) < 0.99 * precision).all():
-            return None
-        opposed.append(_direction(a) * _direction(b) < 0)
         if precision == times.DAY:
             a, b = a // precision * precision, b // precision * precision
-        if (wrong := _elsewhere(a, b, 0.99 * precision, jitter=0.4)) is not None:
+        else:  # 12:55 may be cut or rounded from any time between 12:54:30 and 12:55:59
+            a = a + 0.245 * precision * np.sign(own.precision - other.precision)
+        near = 0.75 * precision
+        if (abs(a - b) <= near).all():
+            return None
+        opposed.append(_direction(a) * _direction(b) < 0)
+        if (wrong := _elsewhere(a, b, near, jitter=0.4)) is not None:
             if not wrong.any():
                 return None
             rows.append(int(wrong.argmax()))

@@ -39,7 +39,7 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
             table = with_blank_lines(table, block.lines, length, allow)
         place = f"column {j + 1}{name and f' ({name})'}, lines {start} to {end}"
         origin = f"{place}, starting with {block.split(top)[j].strip()!r}"
-        return Found(table, block.labels(j), origin)
+        return Found(table, block.labels(j), origin, j - block.last)
 
     return search(text, length, reader)
 

@@ -28,6 +28,7 @@ class Found(NamedTuple):
     table: Array
     labels: dict[int, list[str]]
     origin: str = ""
+    column: int | None = None  # the picked one, counted from -1 for the last with numbers
 
 
 _Reader = Callable[[list[Line], bool], Found]  # of some lines, and whether they are the whole file

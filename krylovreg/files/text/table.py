@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -27,29 +27,42 @@ NUMBERED = "the first row only counts the columns from 0, and was skipped as a h
 _FRACTION = re.compile(r"[.,eE]")
 
 
-def read(text: str, length: int | None = None, allow: Allow = Allow.NOTHING) -> Found:
-    """Return the table as a matrix. `length` says that a vector of that size is expected."""
+def read(
+    text: str,
+    length: int | None = None,
+    allow: Allow = Allow.NOTHING,
+    without: Collection[int] = (),
+) -> Found:
+    """Return the table as a matrix. `length` says that a vector of that size is expected.
+
+    The columns `without`, counted from -1 for the last, are neither checked nor returned.
+    """
 
     def reader(lines: list[Line], _: bool) -> Found:
         single = length is not None and grouping.is_one_column(lines, None)
         block = layout.find(lines, "\t" if single else cells.find_delimiter(lines, length), length)
-        table = _matrix(block, length, allow)
-        origin = _origin(table, block) if length is None else ""
+        table = _matrix(block, length, allow, without)
+        origin = _origin(table, block, without) if length is None else ""
         return Found(table, dict([*block.labels().items()][-len(table) :]), origin)
 
     return search(text, length, reader)
 
 
-def _origin(table: Array, block: layout.Block) -> str:
+def _origin(table: Array, block: layout.Block, without: Collection[int]) -> str:
     """Give the size of the matrix, and the names of its outer columns."""
     size = contents.describe(table.shape)
-    names = _header(block)[: block.last - block.first][-table.shape[1] :]
+    names = _header(block)[: block.last - block.first]
+    names = [name for j, name in enumerate(names, -len(names)) if j not in without][
+        -table.shape[1] :
+    ]
     if len(names) < 2 or not any(names):
         return size
     return f"{size}, columns {names[0][:40]!r} to {names[-1][:40]!r}"
 
 
-def _matrix(block: layout.Block, length: int | None, allow: Allow) -> Array:
+def _matrix(
+    block: layout.Block, length: int | None, allow: Allow, without: Collection[int]
+) -> Array:
     if length is None:
         _skip_units(block)
     _skip_index_header(block)
@@ -75,13 +88,17 @@ def _matrix(block: layout.Block, length: int | None, allow: Allow) -> Array:
 
     grouping.check_thousands(block, block.first, block.last)
     grouping.check_spacing(block, range(block.first, block.last))
+    sample = [row for _, row in itertools.islice(block.rows(loose), 20)]
+    kept = [j for j in range(table.shape[1]) if j - table.shape[1] not in without]
     if length is None:
         grouping.check_cuts(block, header)
         grouping.check_remarks(block, max(block.last - 2, 0))
+        if without:
+            table, header = table[:, kept], [header[j] for j in kept if j < len(header)]
+            sample = [[row[j] for j in kept] for row in sample]
         _check_summaries(table, header)
     if not paired and (label := "".join(block.split(lines[0][1])[: block.first]).strip()):
         warn(f"each row starts with text, such as {label[:40]!r}, which was skipped as a label.")
-    sample = [row for _, row in itertools.islice(block.rows(loose), 20)]
     if _is_counting_row(table, header, sample, length):
         warn(NUMBERED)
         return table[1:]
@@ -95,7 +112,7 @@ def _matrix(block: layout.Block, length: int | None, allow: Allow) -> Array:
     else:
         bare = _without_index(table, header, sample, length)
     if length is None:
-        doubted = _check_outer(table, block, header, sample) if bare is table else []
+        doubted = _check_outer(table, block, header, sample, kept) if bare is table else []
         _check_sorted(bare, block, header[: table.shape[1]], doubted)
     return with_blank_lines(bare, lines, length, allow)
 
@@ -298,7 +315,7 @@ def _stands_apart(name: str, others: list[str], values: Array, j: int) -> bool:
 
 
 def _check_outer(
-    table: Array, block: layout.Block, header: list[str], sample: list[list[str]]
+    table: Array, block: layout.Block, header: list[str], sample: list[list[str]], kept: list[int]
 ) -> list[int]:
     """Warn of the outer columns that may label the rows of a matrix, and return them."""
     (m, n), start = table.shape, block.lines[0][0]
@@ -317,9 +334,9 @@ def _check_outer(
         axis = m > 4 and _stands_apart(name, header[:j] + header[j + 1 : n], values, j)
         if (unnamed or axis or LABEL_NAME.match(name)) and len(np.unique(values)) == m:
             warn(
-                f"column {block.first + j + 1}, from {sample[0][j].strip()!r} in line {start}, "
-                "looks like row labels, but was read as data. Remove it, or if it is data, name "
-                "it x."
+                f"column {block.first + kept[j] + 1}, from {sample[0][j].strip()!r} in line "
+                f"{start}, looks like row labels, but was read as data. Remove it, or if it is "
+                "data, name it x."
             )
             doubted.append(j)
     return doubted

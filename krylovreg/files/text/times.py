@@ -58,7 +58,7 @@ def readings(column: Sequence[str]) -> list[Times]:
 
 
 def _day(text: str, order: str) -> int:
-    """Count the days since 1970. Raise ValueError if the text is no date with parts in this order."""
+    """Count the days since 1970. Raise ValueError unless the text is a date in this order."""
     parts = re.findall(
         r"\d+|" + "|".join(_MONTHS), re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text)
     )
