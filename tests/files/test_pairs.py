@@ -16,6 +16,7 @@ A = np.random.default_rng(0).uniform(0.1, 1, (10, 3)).round(3)
 X = np.array([3.0, 1, 4])
 A = A[np.argsort(A @ X)]  # so that b looks like an axis
 B = (A @ X + 1e-3 * np.cos(np.arange(10) ** 2)).round(4)
+MONTHS = np.arange("2024-01", "2025-01", dtype="M8[M]")
 ISO = "%Y-%m-%d %H:%M:%S"
 
 
@@ -122,6 +123,10 @@ def disagree(ours, theirs, mark=";"):
         (stamps("%d/%m/%Y", 86400), stamps("%m/%d/%Y", 86400)),
         (stamps(ISO, 86400), stamps("%d-%b-%y", 86400)),
         (stamps("%Y-%m", 31 * 86400), stamps("%b %Y", 31 * 86400)),
+        (stamps("%F", 86400), stamps("%Y%m%d", 86400)),
+        (stamps("%F", 86400), [f"2024年3月{d}日" for d in range(1, 12)]),
+        (MONTHS[:-1].astype("M8[D]"), MONTHS[1:].astype("M8[D]") - 1),
+        ([f"{2020 + i // 4}Q{i % 4 + 1}" for i in range(11)],) * 2,
         (range(2001, 2012), range(2001, 2012)),
         (range(400, 510, 10), [f"{v},0" for v in range(400, 510, 10)]),
     ],

@@ -60,7 +60,8 @@ def _misplaced(ours: Column, theirs: Column) -> int | None:
     a, b = _plain(ours), _plain(theirs)
     shared = set(a) & set(b)
     # A few names may be spelled differently. Numbers that overlap may just count from 0 and 1.
-    named = 2 * len(shared) > len(a) and layout.is_word(a[0])
+    worded = layout.is_word(a[0]) or re.search(r"(?!e[-+\d])[^\W\d]", a[0])  # as 2024Q1 is too
+    named = 2 * len(shared) > len(a) and worded
     if not named and sorted(a) != sorted(b):
         return None
     return next((i for i, p in enumerate(a) if p != b[i] and p in shared), None)

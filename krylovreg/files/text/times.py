@@ -16,6 +16,7 @@ _CLOCK = re.compile(
     r"t?(?<![\d:])(\d\d?):(\d\d)(?::(\d\d)(?:[.,](\d+))?)? ?([ap]m)? ?"
     r"(?:z|[a-z]{3,4})? ?(?:([-+])(\d\d):?(\d\d)?)?"
 )
+_DATE = re.compile(r".*\w[-/. ]+\w+[-/., ]+\d+|\d{4}-\d\d|[a-z]+[- ]\d{4}|\d{8}|\d{4}[年년].*")
 _ORDERS = ("ymd", "dmy", "mdy", "ym", "my")
 
 
@@ -32,9 +33,7 @@ def readings(column: Sequence[str]) -> list[Times]:
     dates, clocks, zones, precision = [], [], [], float(DAY)
     for cell in map(str.casefold, column):
         clock = _CLOCK.search(cell)
-        if not clock and not re.fullmatch(
-            r".*\w[-/. ]+\w+[-/., ]+\d+|\d{4}-\d\d|[a-z]+[- ]\d{4}", cell
-        ):
+        if not clock and not _DATE.fullmatch(cell):
             return []
         hour, minute, second, part, half, sign, *zone = clock.groups("") if clock else [""] * 8
         h, m, s, zone_h, zone_m = (int(word or 0) for word in (hour, minute, second, *zone))
@@ -54,6 +53,11 @@ def readings(column: Sequence[str]) -> list[Times]:
             days = {text: _day(text, order) for text in set(dates)}
             starts = DAY * np.array([days[text] for text in dates])
             found += [Times(starts + way, precision, True) for way in ways]
+            day = (starts // DAY).astype("datetime64[D]")
+            month = day.astype("datetime64[M]")
+            if precision == DAY and ((day + 1).astype(month.dtype) > month).all():
+                # The last day of a month labels it as well as the first.
+                found.append(Times(month.astype("datetime64[s]").astype(float), DAY, True))
     return found
 
 
