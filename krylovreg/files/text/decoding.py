@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from collections.abc import Callable
 from itertools import product
 
 WESTERN = "cp1252"
@@ -27,7 +28,8 @@ def code_page(data: bytes, name: str | None) -> str:
         and not name.isascii()
         and name.casefold() not in data.decode(errors="replace").casefold()
     ):
-        for case, page in product((str, str.casefold), _PAGES):
+        cases: list[Callable[[str], str]] = [str, str.casefold]
+        for case, page in product(cases, _PAGES):
             if case(name) in case(data.decode(page, errors="replace")):
                 return page
     return WESTERN
