@@ -1,11 +1,11 @@
 """Find the file that the user names, tell its format by its content, and check the result."""
 
+import json
 import os
 import re
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,14 +14,13 @@ from scipy import sparse
 from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix
 from krylovreg.files.formats import harwell_boeing, hdf5, matlab, matrix_market, npy, octave
-from krylovreg.files.text import columns, decoding, layout, picking, table
+from krylovreg.files.text import columns, decoding, labels, picking, table
 from krylovreg.files.text.search import Found
 from krylovreg.files.text.values import Allow, GapError
 
 _LEAVE_OUT = "To leave a value of b out, list the errors of b, and give it the error inf."
 # What loggers write for a missing reading, and meters for an overload.
 _CODES = -999, -999.25, -999.9, -999.99, -9999, -9999.9, -99999, -32768, 9.9e37, -9.9e37, 9.91e37
-_PADDING = re.compile(r"(?<![\d.,])0+(?=\d)")  # S01 and S1 are one label
 _FOREIGN = {
     (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"\x1f\x8b"): "it is packed. Unpack it first.",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
@@ -41,43 +40,22 @@ class Log:
 
     def __init__(self, note: Callable[[str], object]) -> None:
         self._note = note
-        self._labels: dict[Path, list[tuple[str, ...]]] = {}
+        self.last: Found | None = None
+        self._labels: dict[Path, list[labels.Column]] = {}
 
-    def add(self, path: Path, found: Found) -> None:
+    def add(self, path: Path, found: Found, page: str) -> None:
+        self.last = found
         if found.origin:
             self._note(f"Read {path}: {found.origin}")
-        labels = list(zip(*found.labels.values(), strict=True))
+        own = labels.columns(found.labels.values())
+        if page != decoding.WESTERN:  # in which a file is read if no name tells its code page
+            own += [
+                tuple(s.encode(page, "replace").decode(decoding.WESTERN, "replace") for s in c)
+                for c in own
+            ]
         for other, theirs in self._labels.items():
-            # One column that agrees proves nothing: it may only number the rows of each file.
-            pairs = product(
-                [c for c in labels if c not in theirs], [c for c in theirs if c not in labels]
-            )
-            if moved := next(filter(None, (_moved(found.labels, *pair) for pair in pairs)), None):
-                line, own, expected = moved
-                warnings.warn(
-                    f"its rows have the same labels as those of {other}, in another order: line "
-                    f"{line} has {own!r} in place of {expected!r}. Rows were matched by position, "
-                    "so sort both files alike.",
-                    stacklevel=2,
-                )
-                break
-        self._labels[path] = labels
-
-
-def _moved(
-    lines: Iterable[int], ours: Sequence[str], theirs: Sequence[str]
-) -> tuple[int, str, str] | None:
-    """Return the first line whose label the other file has in another row, and both its labels."""
-    if len(ours) != len(theirs):
-        return None
-    a, b = ([_PADDING.sub("", s.casefold()) for s in column] for column in (ours, theirs))
-    shared = set(a) & set(b)
-    # A few names may be spelled differently. Numbers that overlap may just count from 0 and 1.
-    named = 2 * len(shared) > len(a) and layout.is_word(a[0])
-    if not named and sorted(a) != sorted(b):
-        return None
-    rows = zip(lines, ours, theirs, a, b, strict=True)
-    return next(((k, s, t) for k, s, t, p, q in rows if p != q and p in shared), None)
+            labels.compare([*found.labels], own, theirs, other)
+        self._labels[path] = own
 
 
 def locate(spec: str | os.PathLike[str]) -> tuple[Path, str | None]:
@@ -127,6 +105,73 @@ def read(
     return _read(spec, length, Allow.NOTHING, log)
 
 
+def read_matrix(spec: str, picks: Mapping[str, str | None], log: Log) -> Matrix:
+    """Read A without those of its own columns that `picks` name, such as {"b": "FILE:y"}."""
+    taken = {role: j for role, pick in picks.items() if pick and (j := _own_column(spec, pick))}
+    if not taken:
+        return read(spec, log=log)
+    without, quiet = set(taken.values()), Log(lambda _: None)
+    A = _read(spec, None, Allow.GAPS, quiet, without)
+    if quiet.last is None:  # no text table, which leaves them out by itself
+        A = A[:, [j for j in range(A.shape[1]) if j - A.shape[1] not in without]]
+    path = locate(spec)[0]
+    with contents.naming(path, f"{spec}, without {' and '.join(taken)}"):
+        _checked(A, Allow.NOTHING)
+    found = quiet.last or Found(A, {}, contents.describe(A.shape))
+    left = " and ".join(f"{role} (:{locate(picks[role] or '')[1]})" for role in taken)
+    log.add(path, found._replace(origin=f"{found.origin}, leaving out {left}"), decoding.WESTERN)
+    return A
+
+
+def _own_column(spec: str, pick: str) -> int | None:
+    """Return which column of the matrix is picked, from -1 for the last, if it is one of them."""
+    (path, variable), (other, name) = locate(spec), locate(pick)
+    if name is None or (variable and not re.fullmatch(r".+:\d+", name)):
+        return None
+    # The reading that follows reports whatever is wrong with the file.
+    with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+        # A variable has several spellings, as in entry/A and /entry.A.
+        words = [re.findall(r"[^./]+", s) for s in (variable or "", name.rpartition(":")[0])]
+        if not path.samefile(other) or (variable and words[0] != words[1]):
+            return None
+        A, log = _read(spec, None, Allow.GAPS), Log(lambda _: None)
+        if A.ndim == 2 and A.shape[1] > 1:
+            n, values = A.shape[1], _read(pick, A.shape[0], Allow.GAPS, log)
+            place = log.last and log.last.column
+            place = place or int(name.rpartition(":")[2]) - 1 - n
+            # The values decide, since a table may have labels or remarks that A has not.
+            equal = (j - n for j in equal_columns(A, values))
+            return min(equal, key=lambda j: abs(j - place), default=None)
+    return None
+
+
+def equal_columns(A: Matrix, values: Matrix) -> list[int]:
+    """List the columns of A that hold these values to six digits, wherever those are finite."""
+
+    def dense(part: Matrix) -> Matrix:
+        return (part.toarray() if sparse.issparse(part) else part).ravel()
+
+    rows = np.flatnonzero(np.isfinite(values))
+    if not rows.size:
+        return []
+    A = A.tocsr() if sparse.issparse(A) else A
+    top = rows[abs(values[rows]).argmax()]
+    likely = np.flatnonzero(np.isclose(dense(A[[top]]), values[top], 1e-6, 0))
+    same = (np.allclose(dense(A[:, [j]])[rows], values[rows], 1e-6, 0) for j in likely)
+    return [int(j) for j, equal in zip(likely, same, strict=True) if equal]
+
+
+def check_apart(A: Matrix, b: Matrix, sigma: Matrix | None) -> None:
+    """Warn if b is one of A's columns, which then explains it alone."""
+    used = b if sigma is None else np.where(np.isfinite(sigma), b, np.nan)
+    if b.any() and (equal := equal_columns(A, used)):
+        warnings.warn(
+            f"column {equal[0] + 1} of A equals b, so it alone explains the data. Remove it, or "
+            "give the same file twice, as in FILE FILE:name, which leaves it out of A.",
+            stacklevel=2,
+        )
+
+
 def read_data(
     spec: str | os.PathLike[str], length: int, sigma: Matrix | None, log: Log | None = None
 ) -> Matrix:
@@ -164,7 +209,11 @@ def read_errors(spec: str | os.PathLike[str], length: int, log: Log | None = Non
 
 
 def _read(
-    spec: str | os.PathLike[str], length: int | None, allow: Allow, log: Log | None = None
+    spec: str | os.PathLike[str],
+    length: int | None,
+    allow: Allow,
+    log: Log | None = None,
+    without: Collection[int] = (),
 ) -> Matrix:
     path, name = locate(spec)
     with contents.naming(path, spec), warnings.catch_warnings(record=True) as doubts:
@@ -172,7 +221,7 @@ def _read(
         data = path.read_bytes()
         try:
             with np.errstate(all="ignore"):  # overflow and NaN are looked for afterwards
-                matrix = _checked(_parse(data, path, name, length, allow, log), allow)
+                matrix = _checked(_parse(data, path, name, length, allow, log, without), allow)
         except GapError as error:
             advice = "" if length is None else _gap_advice(data, path, name, length)
             raise ValueError(f"{error} {advice}") from None
@@ -198,7 +247,13 @@ def _gap_advice(data: bytes, path: Path, name: str | None, length: int) -> str:
 
 
 def _parse(
-    data: bytes, path: Path, name: str | None, length: int | None, allow: Allow, log: Log | None
+    data: bytes,
+    path: Path,
+    name: str | None,
+    length: int | None,
+    allow: Allow,
+    log: Log | None,
+    without: Collection[int] = (),
 ) -> Matrix:
     packed = len(data)
     if gzipped := data.startswith(b"\x1f\x8b"):
@@ -222,7 +277,8 @@ def _parse(
     if data[257:262] == b"ustar":
         raise ValueError("it is a tar archive. Unpack it first.")
 
-    text = decoding.decode(data)
+    page = decoding.code_page(data, name)
+    text = decoding.decode(data, page)
     is_market = matrix_market.recognizes(text)
     if gzipped:
         # Short lines take far more memory when parsed than as text, most of all in a table.
@@ -240,20 +296,46 @@ def _parse(
         return _variable(octave.read, data, name)
     if not (name and name.isdecimal() and int(name) > 1):  # such a number counts the leading bar
         text = decoding.unframed(text)
-    found = _table(text, name, length, allow)
+    try:
+        found = _table(text, name, length, allow, without)
+    except ValueError:
+        if _is_json(text):  # only now, since some JSON lines are a table too
+            raise ValueError(
+                "it is JSON or JSON lines, which are not read. Save it as CSV."
+            ) from None
+        raise
     if log:
-        log.add(path, found)
+        log.add(path, found, page)
     matrix = found.table
     # Without its banner, a list of coordinates would pass for a matrix of three columns.
-    if ".mtx" in path.name.lower() and matrix.shape[1] == 3 and matrix[0, 2] == len(matrix) - 1:
+    if (
+        ".mtx" in path.name.lower()
+        and not without
+        and matrix.shape[1] == 3
+        and matrix[0, 2] == len(matrix) - 1
+    ):
         raise ValueError("its first line must start with the banner %%MatrixMarket.")
     return matrix
 
 
-def _table(text: str, name: str | None, length: int | None, allow: Allow) -> Found:
+def _is_json(text: str) -> bool:
+    """Tell whether the text, or else both its first and its last line, is an object or a list."""
+
+    def parses(part: str) -> bool:
+        with suppress(ValueError, RecursionError):
+            return part.startswith(("{", "[")) and isinstance(json.loads(part), dict | list)
+        return False
+
+    text = text.strip()
+    return parses(text) or (parses(text.partition("\n")[0]) and parses(text.rpartition("\n")[2]))
+
+
+def _table(
+    text: str, name: str | None, length: int | None, allow: Allow, without: Collection[int]
+) -> Found:
     def read(text: str) -> Found:
         if name is None:
-            return table.read(text, length, allow)
+            return table.read(text, length, allow, without)
         return picking.read(text, name, length, allow)
 
     try:
