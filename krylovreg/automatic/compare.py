@@ -67,7 +67,7 @@ class Comparison:
 
         def proposed(fit: Fit, columns: Array) -> list[Prior | None]:
             X = fit.estimates(columns)[problem.penalized]
-            return [tones(waves, x) or exponential(waves, t, x) for x in X.T]
+            return [tones(waves, x) or exponential(waves, t, x, fit.prior.hindsight) for x in X.T]
 
         if len(self.all) > 1:
             pairs = (zip(at, proposed(fit, at), strict=True) for fit, at in self.led())

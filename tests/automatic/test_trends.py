@@ -61,3 +61,11 @@ def test_a_few_samples_of_a_wave_are_joined_about_as_by_straight_lines(samples, 
     b = kr.problems.add_noise(x[places], 0.01)
     straight = np.interp(t, t[places], b)
     assert distance(kr.solve(np.eye(300)[places], b, shape=300).x, x) < 2 * distance(straight, x)
+
+
+def test_growth_that_levels_off_is_not_carried_on_as_an_exponential():
+    t = np.linspace(0, 1, 80)
+    x, A = 1 / (1 + np.exp(-10 * (t - 0.7))), np.eye(80)[:68]
+    noisy = (kr.problems.add_noise(A @ x, 0.03, seed=seed) for seed in range(3))
+    held = distance(np.r_[x[:68], np.full(12, x[67])], x)  # the error of keeping the last value
+    assert np.mean([distance(kr.solve(A, b, shape=80).x, x) for b in noisy]) < held

@@ -14,15 +14,21 @@ from krylovreg.automatic.priors.waves import Waves
 from krylovreg.core.vectors import Array
 
 
-def exponential(basis: Waves, t: Array, x: Array) -> Prior | None:
-    """Return the prior that x is eᶜᵗ times a smooth factor, if log x is nearly straight in t."""
+def exponential(basis: Waves, t: Array, x: Array, levels_off: bool) -> Prior | None:
+    """Return the prior that x is eᶜᵗ times a smooth factor, if log x is nearly straight in t.
+
+    If it `levels_off` towards its high end, a parabola takes the place of ct.
+    """
     if np.iscomplexobj(x) or (usual := x * np.sign(x.sum()) > 0).mean() < beliefs.ONE_SIGN:
         return None
-    t = (t - t.min()) / np.ptp(t)
-    (spread, joint), (_, total) = np.cov(t[usual], np.log(abs(x[usual])))
+    t, logs = (t - t.min()) / np.ptp(t), np.log(abs(x[usual]))
+    (spread, joint), (_, total) = np.cov(t[usual], logs)
     rate = joint / spread
     if abs(rate) < np.log(beliefs.STEEP) or rate * joint < beliefs.STRAIGHT * total:
         return None
-    prior = Modulated(Smooth(basis, 2), np.exp(rate * t - max(rate, 0)), 0.0, True)
+    trend = rate * t
+    if levels_off and (parabola := np.polyfit(t[usual], logs, 2))[0] < 0:
+        trend = np.polyval(parabola, t)
+    prior = Modulated(Smooth(basis, 2), np.exp(trend - trend.max()), 0.0, True)
     prior.words = "x is an exponential, times a smooth factor"
     return prior
