@@ -34,8 +34,9 @@ def readings(psf: Array) -> list[Reading]:
 
     def reading(star: Array, level: float) -> Reading:
         # Nobody crops a star to a fraction of a pixel. But a psf with no sky to show that it is
-        # such a crop may be off centre by design.
-        moved = float(np.hypot(*offset(star))) if measured and level > 2 * noise else 0.0
+        # such a crop may be off centre by design. A sky that was subtracted leaves its noise.
+        cropped = measured and (level > 2 * noise or _is_noisy_spot(psf, star))
+        moved = float(np.hypot(*offset(star))) if cropped else 0.0
         if moved > 0.2:
             return Reading(_centred(star), level, moved, _is_tight(star))
         return Reading(star, level, 0.0, _is_tight(star))
@@ -86,6 +87,27 @@ def _is_computed(psf: Array) -> bool:
     # For white noise, these differences of order 4 are 35 times those of order 1.
     first, fourth = (np.quantile(abs(np.diff(np.diff(psf, n, 0), n, 1)), 0.25) for n in (1, 4))
     return bool(fourth <= 10 * first)
+
+
+def _is_noisy_spot(psf: Array, star: Array) -> bool:
+    """Recognize a star in noise, which may be clipped at 0.
+
+    The estimate of a shaken camera's trail is noisy too, but its place belongs to the photograph.
+    """
+    if star.max() <= 0:
+        return False
+    core = _brightest(star, star.max() / 2)
+    short, long = np.linalg.eigvalsh(np.cov(np.nonzero(core), ddof=0)) + 1 / 12
+    distance = ndimage.distance_transform_edt(~core)
+    around = distance > 2 * (core.sum() / np.pi) ** 0.5
+    peaks = psf > ndimage.maximum_filter(psf, footprint=np.arange(9).reshape(3, 3) != 4)
+    if long > 4 * short or np.sum(peaks & around) <= max(2, 0.015 * around.sum()):
+        return False
+    # The rings of diffraction have peaks too, but they are smooth, or fade outwards.
+    rough = abs(ndimage.convolve(psf, np.outer([1, -2, 1], [1, -2, 1])))
+    far = distance >= np.median(distance[around])
+    relief = ndimage.morphological_gradient(psf, 3)[far]
+    return bool(np.median(rough[far]) > 0.7 * max(np.median(rough[around]), np.median(relief)))
 
 
 def _is_symmetric(psf: Array) -> bool:
