@@ -16,6 +16,7 @@ MAX_SIGMA, MAX_PSF = 64, 513
 SHARP = 0.75  # photographs that look sharp show a σ up to this
 BLURRED = 1.1  # and up to this without their sharpest edges
 NARROWER = 0.85, 0.75, 0.6  # a given blur is too wide if it is far likelier at such a size
+RIVAL = 1.3  # another estimate of σ is worth a warning if it is this many times wider
 # By how much −2 log of the likelihood must fall to find a background, and to warn of the width.
 LIKELIER, FAR_LIKELIER = 10, 20
 EXAMPLES = """files:
@@ -151,7 +152,12 @@ def _choose_psf(
     if moved:
         _tell(f"{spec}: its light was moved by {moved:.1f} pixels, to the centre")
     elif (shift := np.hypot(*background.offset(psf))) > 0.75:
-        _tell(f"{spec}: its light is {shift:.1f} pixels off centre, so the picture moves as far")
+        rows, columns = -background.offset(psf)
+        _tell(
+            f"krylovreg: warning: {spec} has its light {shift:.1f} pixels off centre, so the "
+            "picture moves as far. If that is not meant, centre it with "
+            f"scipy.ndimage.shift(psf, ({rows:z.1f}, {columns:z.1f})), or crop it around its light."
+        )
     if tight:
         _tell(
             f"krylovreg: warning: {spec} leaves little room around its light, so a background "
@@ -180,7 +186,7 @@ def _check_width(given: str, psf: "Array", grey: "Array", noise: float, seen: "A
         _tell(
             f"krylovreg: warning: {given} is wider than the finest detail suggests. If you see "
             "halos, leave it out to have the blur estimated. But keep it if that detail comes "
-            "from enlarging, a sharp inset or correlated noise, which mislead the estimate."
+            "from enlarging, a sharp inset or blotchy noise, which mislead the estimate."
         )
 
 
@@ -216,6 +222,11 @@ def _sigma(width: "Width") -> float | None:
         return None
     sigma = float(f"{width.sigma:.3g}")  # so that passing it back gives the same picture
     _tell(f"  estimated blur: --sigma {sigma:g}")
+    if width.rival > RIVAL * sigma:
+        _tell(
+            "krylovreg: warning: the finest detail may be the camera's noise, which then gets "
+            f"stronger. If the result looks grainy, try --sigma {width.rival:.3g}."
+        )
     return sigma
 
 

@@ -84,7 +84,7 @@ def deblur(
         kept[box], hidden = rims, hidden | rims
         seen = usable(hidden)
     for refits in range(_REFITS + 1):
-        lam, noise = fit_noise(b, psf, least_noise, seen)
+        lam, noise, as_white = fit_noise(b, psf, least_noise, seen)
         lam = _CAUTION * min(max(lam, _LEAST_LAM), _MOST_LAM)
         scene = _Scene(b, psf, seen)
         whole = _tikhonov(scene, lam, progress)
@@ -100,7 +100,7 @@ def deblur(
             break
         seen = rest
     if prior == "edges":
-        whole, lam = _total_variation(scene, noise, progress)
+        whole, lam = _total_variation(scene, as_white, progress)
     if not seen.all():
         # A pixel that was not fitted keeps its blend, and only gains the scene's detail.
         b += (whole[scene.frame] - scene.blur.apply(whole)) * ~(seen | hidden)

@@ -12,6 +12,7 @@ from scipy import fft, ndimage
 
 from krylovreg.automatic.evidence import Counts, Grid, weigh
 from krylovreg.core.vectors import Array
+from krylovreg.photographs.grain import WHITE, Bands, Grain, fit_grain
 
 _TILE = 256
 _FADE = 2  # pixels
@@ -25,11 +26,15 @@ _WIDTHS = np.geomspace(0.3, 64, 180)
 
 
 class Width(NamedTuple):
-    """The likeliest σ of a Gaussian blur, and the range that the data allow."""
+    """The likeliest σ of a Gaussian blur, and the range that the data allow.
+
+    `rival` is the σ if the finest detail is grain, where that can be neither shown nor ruled out.
+    """
 
     sigma: float
     low: float
     high: float
+    rival: float = 0.0
 
 
 def transfer(psf: Array, rows: Array, columns: Array) -> Array:
@@ -46,17 +51,25 @@ def gradient(rows: Array, columns: Array) -> Array:
     return np.add.outer(2 - 2 * np.cos(rows), 2 - 2 * np.cos(columns))
 
 
-def fit_noise(b: Array, psf: Array, least_noise: float, seen: Array) -> tuple[float, float]:
-    """Return λ for the gradient penalty, and the deviation of the noise in one pixel."""
+def fit_noise(b: Array, psf: Array, least_noise: float, seen: Array) -> tuple[float, float, float]:
+    """Return λ for the gradient penalty, and two deviations of the noise.
+
+    One is that in a pixel. The other is that of white noise with the same power at the cut-off.
+    """
     power, grid = _periodogram(b, seen, [max(_TILE, 4 * k) for k in psf.shape])
     blur, slope = transfer(psf, *grid), gradient(*grid)
-    # Cameras and JPEG smooth the noise. What counts is its level where the signal meets it.
+    grain = _grain(b, seen, psf, power, *grid)
+    # What counts is the noise's level where the signal meets it.
     used = (blur > 1e-6) & (slope > 0)
     if not used.any():
-        return 1.0, least_noise
-    gain = np.sqrt(blur[used] / slope[used])
-    counts, gain, power = _bands(gain, gain, power[used])
-    return _likeliest(gain, power, counts, least_noise)[1:]
+        return 1.0, least_noise, least_noise
+    colour = grain.power(_frequencies(*grid)[0] ** 2)
+    gain = np.sqrt(blur[used] / (slope * colour)[used])
+    counts, gain, power, level = _bands(gain, gain, (power / colour)[used], colour[used])
+    _, lam, noise = _likeliest(gain, power, counts, least_noise)
+    meeting = counts * (gain * lam / (gain**2 + lam**2)) ** 2
+    cut_off, pixel = math.sqrt(np.average(level, weights=meeting)), math.sqrt(colour.mean())
+    return lam * cut_off, max(noise * pixel, least_noise), max(noise * cut_off, least_noise)
 
 
 def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
@@ -74,14 +87,64 @@ def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
         counts, square, slope, power = _bands(f, f**2, slope, power[used])
         counts = counts / (1 + counts / _MOST_IN_RING)
         blurs = np.exp(-np.outer(_WIDTHS**2, square) / 2)
-        gains = (blur * slope ** (-fall / 4) + 1e-30 for fall in falls for blur in blurs)
-        costs = np.array([_likeliest(g, power, counts, least_noise)[0] for g in gains])
-        costs = costs.reshape(len(falls), -1).min(axis=0)
-        sigma, allowed = _WIDTHS[costs.argmin()], _WIDTHS[costs < costs.min() + 4]
-        if sigma < side / 40 or max(b.shape) <= side:  # else the tiles were too small to show it
+        gains = np.array([blur * slope ** (-fall / 4) + 1e-30 for fall in falls for blur in blurs])
+        widths = np.tile(_WIDTHS, len(falls))
+        bands = Bands(square, power, counts, _on_grid(_rings(f)[0], used))
+        grain = fit_grain(b, seen, gains[::2] ** 2, widths[::2], bands)
+        width = _width(gains, power, counts, least_noise)
+        if grain is not WHITE:
+            colour = grain.power(square)
+            other = _width(gains / colour**0.5, power / colour, counts, least_noise)
+            width = other if grain.is_certain else width._replace(rival=other.sigma)
+        if width.sigma < side / 40 or max(b.shape) <= side:  # else the tiles were too small
             break
     cut = starry and not seen.all()  # a star that is cut off looks narrower than it is
-    return Width(float(sigma), float(allowed[0]), math.inf if cut else float(allowed[-1]))
+    return width._replace(high=math.inf) if cut else width
+
+
+def _width(gains: Array, power: Array, counts: Array, least_noise: float) -> Width:
+    """Choose among the gains, which run through all the widths once for each fall."""
+    costs = np.array([_likeliest(gain, power, counts, least_noise)[0] for gain in gains])
+    costs = costs.reshape(-1, len(_WIDTHS)).min(axis=0)
+    allowed = _WIDTHS[costs < costs.min() + 4]
+    return Width(float(_WIDTHS[costs.argmin()]), float(allowed[0]), float(allowed[-1]))
+
+
+def _grain(b: Array, seen: Array, psf: Array, power: Array, rows: Array, columns: Array) -> Grain:
+    """Return the noise that goes with this psf. Detail that a narrower one explains is no grain."""
+    f, used = _frequencies(rows, columns)
+    if used.sum() < _MOST_IN_RING or not power.any():
+        return WHITE
+    slope, zooms = gradient(rows, columns)[used], np.array([1, 0.85, 0.7, 0.55])
+    blurs = [transfer(psf, zoom * rows, zoom * columns)[used] for zoom in zooms]
+    ring, weight = _rings(f[used])
+    # A blur need not be round, so each ring is split by the blur's gain.
+    key = 100 * ring + np.floor(np.log(blurs[0] + 1e-6))
+    band = np.unique(key, return_inverse=True)[1]
+    counts = np.bincount(band, weight)
+    signals = [blur * slope ** (-fall / 2) for fall in (3, 2) for blur in blurs]
+    square, power, *signals = (
+        np.bincount(band, weight * v) / counts for v in (f[used] ** 2, power[used], *signals)
+    )
+    light = np.maximum(psf, 0).ravel()
+    width = math.sqrt(
+        np.cov(np.indices(psf.shape).reshape(2, -1), ddof=0, aweights=light).trace() / 2
+    )
+    bands = Bands(square, power, counts, _on_grid(band, used))
+    grain = fit_grain(b, seen, np.array(signals), np.tile(width * zooms, 2), bands)
+    return grain if grain.is_certain else WHITE
+
+
+def _on_grid(band: Array, used: Array) -> Array:
+    index = np.full(used.shape, -1)
+    index[used] = band
+    return index
+
+
+def _rings(f: Array) -> tuple[Array, Array]:
+    """Return the ring of each frequency, and how much that frequency counts."""
+    _, ring, counts = np.unique(np.floor(_BANDS * np.log(f)), False, True, True)
+    return ring, 1 / (1 + counts[ring] / _MOST_IN_RING)
 
 
 def weigh_blurs(
@@ -93,16 +156,16 @@ def weigh_blurs(
     f, used = _frequencies(rows, columns)
     if used.sum() < _MOST_IN_RING or not power.any():
         return costs
-    slope, power = gradient(rows, columns)[used], power[used]
-    _, ring, counts = np.unique(np.floor(_BANDS * np.log(f[used])), False, True, True)
-    weight = 1 / (1 + counts[ring] / _MOST_IN_RING)
+    colour = _grain(b, seen, psfs[0], power, rows, columns).power(f[used] ** 2)
+    slope, power = gradient(rows, columns)[used], power[used] / colour
+    weight = _rings(f[used])[1]
 
     def cost(gain: Array) -> float:
         counts, share, gain, mean = _bands(gain, weight, weight * gain, weight * power)
         return _likeliest(gain / share, mean / share, counts * share, least_noise)[0]
 
     for i, j in np.ndindex(costs.shape):
-        blur = transfer(psfs[i], zooms[j] * rows, zooms[j] * columns)[used] ** 0.5
+        blur = (transfer(psfs[i], zooms[j] * rows, zooms[j] * columns)[used] / colour) ** 0.5
         costs[i, j] = min(cost(blur * slope ** (-fall / 4) + 1e-9) for fall in _FALLS)
     return costs
 

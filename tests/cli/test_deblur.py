@@ -5,13 +5,13 @@ import numpy as np
 import pytest
 from PIL import Image, ImageDraw
 from scipy import ndimage, special
-from skimage import data
+from skimage import data, transform
 
 from krylovreg.cli import main
 from krylovreg.cli.deblur import _read_psf
 from krylovreg.files import pictures
 from krylovreg.photographs import deblurring
-from krylovreg.photographs.background import readings
+from krylovreg.photographs.background import _is_noisy_spot, readings
 from krylovreg.photographs.masks import not_scene, steep_rims
 
 CROP = np.s_[100:190, 170:281]
@@ -241,7 +241,7 @@ def test_a_trail_stays_off_centre_and_a_tight_crop_warns(capsys):
     save("trail.png", 255 * np.diag(np.arange(15) >= 7))
     save("tight.png", 20 + 200 * np.exp(-(np.hypot(*(np.indices((9, 9)) - 4)) ** 2) / 18))
     assert deblur("a.png -o x.png --psf trail.png") == 0
-    assert "4.9 pixels off centre, so the picture moves" in capsys.readouterr().err
+    assert re.search(r"warning: .* 4.9 pixels off centre.*\(-3.5, -3.5\)", capsys.readouterr().err)
     assert deblur("a.png -o y.png --psf tight.png") == 0
     assert "warning: tight.png leaves little room" in capsys.readouterr().err
 
@@ -514,3 +514,63 @@ def test_a_fine_texture_draws_no_warning_of_its_true_blur(capsys):
     save("a.png", np.random.default_rng(0).normal(b, 1))
     assert deblur("a.png -o x.png --sigma 1") == 0
     assert "warning" not in capsys.readouterr().err
+
+
+GRAINS = {
+    "demosaiced": lambda b, z: b + ndimage.convolve(z, np.outer([1, 2, 1], [1, 2, 1]) / 1.5),
+    "denoised": lambda b, z: ndimage.median_filter(b + 5 * z, 3),
+    "enlarged": lambda b, z: b + 3 * ndimage.zoom(z[:100, :100], 1.6),
+}
+
+
+@pytest.mark.parametrize("grain", GRAINS)
+@pytest.mark.parametrize("options", ["", "--sigma 2"])
+def test_correlated_noise_is_no_detail(grain, options, capsys):
+    scene, z = coins()[0], np.random.default_rng(0).normal(size=(160, 160))
+    save("a.png", GRAINS[grain](ndimage.gaussian_filter(scene, 2), z).clip(0, 255))
+    assert deblur(f"a.png -o x.png {options}") == 0
+    assert error("x.png", scene) < 0.9 * error("a.png", scene)
+    err = capsys.readouterr().err
+    assert "warning" not in err
+    assert options or float(re.search(r"--sigma (\S+)", err)[1]) == pytest.approx(2, rel=0.2)
+
+
+@pytest.mark.parametrize("picture", [data.page, data.moon, data.grass, data.chelsea])
+def test_the_detail_of_a_sharp_photograph_is_no_grain(picture, capsys):
+    save("a.png", picture()[:256, :256])
+    assert deblur("a.png -o x.png") == 0
+    assert "left as it is" in capsys.readouterr().err
+
+
+def test_detail_that_may_be_grain_warns_of_the_other_width(capsys):
+    b = ndimage.gaussian_filter(transform.resize(data.page()[:, :191] * 1.0, (160, 160)), 1)
+    save("a.png", np.random.default_rng(1).normal(b, 1).clip(0, 255))
+    assert deblur("a.png -o x.png") == 0
+    assert "looks grainy, try --sigma 1." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("floor", [0, -np.inf], ids=["clipped", "negative"])
+@pytest.mark.parametrize("noise", [0.001, 0.005, 0.03])
+def test_a_star_whose_sky_was_subtracted_is_centred(floor, noise):
+    star = np.random.default_rng(0).normal(spot(1.8, -2, 2), noise).clip(floor)
+    assert readings(star)[0].moved == pytest.approx(8**0.5, abs=0.2)
+
+
+@pytest.mark.parametrize("top", [255, 65535])
+@pytest.mark.parametrize("width", [0.8, 1.2, 2])
+def test_rounded_rings_and_wings_are_no_noise(top, width):
+    r = np.hypot(Y - 2, X - 1.3) / width
+    for psf in (2 * special.j1(r) / r) ** 2, (1 + r**2) ** -1.5:
+        assert not _is_noisy_spot(rounded := (top * psf).round(), rounded)
+
+
+@pytest.mark.parametrize(
+    ("psf", "prior"), [(np.ones((1, 9)), "smooth"), (spot(1.8), "edges")], ids=["streak", "edges"]
+)
+def test_grain_is_not_amplified_under_a_given_psf(psf, prior):
+    scene = transform.resize(data.chelsea()[:, :300].mean(axis=2), (144, 144))
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(0, 10, scene.shape), 0.7)
+    save("a.png", ndimage.convolve(scene, psf / psf.sum()) + grain)
+    np.save("psf.npy", psf)
+    assert deblur(f"a.png -o x.png --psf psf.npy --prior {prior}") == 0
+    assert error("x.png", scene) < error("a.png", scene)
