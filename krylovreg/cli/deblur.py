@@ -118,13 +118,13 @@ def _read_psf(spec: str) -> "list[Reading]":
     psf = readings[0].psf
     if psf.sum() <= 1e-3 * abs(psf).sum():
         raise ValueError(f"{spec}: the entries of a psf must have a clearly positive sum.")
-    if np.median(psf) > psf.mean() and psf[psf.shape[0] // 2, psf.shape[1] // 2] < psf[0, 0]:
-        _tell(f"krylovreg: warning: {spec} looks dark on light. A psf is light on black.")
-    elif scene:
+    if scene:
         _tell(
             f"krylovreg: warning: {spec} does not look like one spot or streak. A psf is the "
             "picture of a single point of light, and any other can ruin the result."
         )
+    elif np.median(psf) > psf.mean() and psf[psf.shape[0] // 2, psf.shape[1] // 2] < psf[0, 0]:
+        _tell(f"krylovreg: warning: {spec} looks dark on light. A psf is light on black.")
     elif clipped:
         _tell(
             f"krylovreg: warning: {spec} has a flat top, as if overexposed. Such a psf is too "

@@ -30,13 +30,12 @@ class Reading(NamedTuple):
 def readings(psf: Array) -> list[Reading]:
     """Return what these numbers may mean. The first holds, unless the photograph refutes it."""
     star, level, noise = _without_background(psf)
-    measured = not _is_computed(psf)
+    # Nobody crops a star to a fraction of a pixel. But a psf with no noise and no sky to show that
+    # it is such a crop may be off centre by design, and its wings are meant as they are.
+    measured = _has_noise(psf, star) and (level > 2 * noise or _is_spot_on_zero(psf, star))
 
     def reading(star: Array, level: float) -> Reading:
-        # Nobody crops a star to a fraction of a pixel. But a psf with no sky to show that it is
-        # such a crop may be off centre by design. A sky that was subtracted leaves its noise.
-        cropped = measured and (level > 2 * noise or _is_noisy_spot(psf, star))
-        moved = float(np.hypot(*offset(star))) if cropped else 0.0
+        moved = float(np.hypot(*offset(star))) if measured else 0.0
         if moved > 0.2:
             return Reading(_centred(star), level, moved, _is_tight(star))
         return Reading(star, level, 0.0, _is_tight(star))
@@ -75,39 +74,35 @@ def _without_background(psf: Array) -> tuple[Array, float, float]:
     return star * ndimage.binary_dilation(lit), level, noise
 
 
-def _is_computed(psf: Array) -> bool:
-    """Recognize a psf that has no noise. Its wings and its place are then meant as they are."""
-    gaps = np.diff(np.unique(psf))
-    step = gaps.min(initial=1)
-    rounded = step > 1e-6 * psf.max() and np.sum(gaps < 1.05 * step) > 2
-    if _is_symmetric(psf):
-        return not (rounded and psf[0, 0] and not np.ptp(psf[0]))  # rounding can level a sky
-    if rounded or min(psf.shape) < 7:
+def _has_noise(psf: Array, star: Array) -> bool:
+    """Recognize a sensor's noise around the star: it exceeds rounding, and does not fade."""
+    if min(psf.shape) < 11 or star.max() <= 0 or _is_symmetric(psf):
         return False
-    # For white noise, these differences of order 4 are 35 times those of order 1.
-    first, fourth = (np.quantile(abs(np.diff(np.diff(psf, n, 0), n, 1)), 0.25) for n in (1, 4))
-    return bool(fourth <= 10 * first)
+    distance = ndimage.distance_transform_edt(~_brightest(star, star.max() / 2))[1:-1, 1:-1]
+    inner, middle, outer = np.quantile(distance, [0.25, 0.5, 0.75])
+    near, far = (inner <= distance) & (distance <= middle), distance >= outer
+    # For white noise, the median of these differences is its deviation.
+    rough = abs(np.diff(np.diff(psf, 2, 0), 2, 1)) / 4
+    noise = np.median(rough[far])
+    # Rounding leaves 0.3 of a step. Text may have finer steps for smaller numbers.
+    gaps = np.diff(np.unique(psf[1:-1, 1:-1][far]))
+    if not gaps.size or noise <= max(0.6 * np.median(gaps), 1e-6 * psf.max()):
+        return False
+    # Wings and the rings of diffraction are smooth, or fade outwards.
+    twist = np.median(abs(np.diff(np.diff(psf, 1, 0), 1, 1))[1:, 1:][far])
+    return bool(noise > 0.5 * np.median(rough[near]) and noise > 0.4 * twist)
 
 
-def _is_noisy_spot(psf: Array, star: Array) -> bool:
-    """Recognize a star in noise, which may be clipped at 0.
+def _is_spot_on_zero(psf: Array, star: Array) -> bool:
+    """Recognize a star whose sky was subtracted, so that its noise reaches down to 0.
 
     The estimate of a shaken camera's trail is noisy too, but its place belongs to the photograph.
     """
-    if star.max() <= 0:
+    if star.max() <= 0 or np.mean(psf <= 0) < 0.3:
         return False
     core = _brightest(star, star.max() / 2)
     short, long = np.linalg.eigvalsh(np.cov(np.nonzero(core), ddof=0)) + 1 / 12
-    distance = ndimage.distance_transform_edt(~core)
-    around = distance > 2 * (core.sum() / np.pi) ** 0.5
-    peaks = psf > ndimage.maximum_filter(psf, footprint=np.arange(9).reshape(3, 3) != 4)
-    if long > 4 * short or np.sum(peaks & around) <= max(2, 0.015 * around.sum()):
-        return False
-    # The rings of diffraction have peaks too, but they are smooth, or fade outwards.
-    rough = abs(ndimage.convolve(psf, np.outer([1, -2, 1], [1, -2, 1])))
-    far = distance >= np.median(distance[around])
-    relief = ndimage.morphological_gradient(psf, 3)[far]
-    return bool(np.median(rough[far]) > 0.7 * max(np.median(rough[around]), np.median(relief)))
+    return bool(long <= 4 * short)
 
 
 def _is_symmetric(psf: Array) -> bool:

@@ -11,7 +11,7 @@ from krylovreg.cli import main
 from krylovreg.cli.deblur import _read_psf
 from krylovreg.files import pictures
 from krylovreg.photographs import deblurring
-from krylovreg.photographs.background import _is_noisy_spot, readings
+from krylovreg.photographs.background import readings
 from krylovreg.photographs.masks import not_scene, steep_rims
 
 CROP = np.s_[100:190, 170:281]
@@ -225,7 +225,7 @@ SKIES = {
 
 
 @pytest.mark.parametrize("sky", SKIES)
-@pytest.mark.parametrize(("noise", "off"), [(0, 3.4), (3, -2.5)])
+@pytest.mark.parametrize(("noise", "off"), [(1, 3.4), (3, -2.5)])
 def test_a_star_off_centre_on_an_uneven_sky_is_as_good_as_the_true_psf(sky, noise, off, capsys):
     (scene, b), (i, j) = coins(), np.indices((31, 36)) - 15
     star = SKIES[sky](i / 15, j / 20) + 170 * np.exp(-((i - off) ** 2 + (j - 1) ** 2) / 8)
@@ -556,12 +556,29 @@ def test_a_star_whose_sky_was_subtracted_is_centred(floor, noise):
     assert readings(star)[0].moved == pytest.approx(8**0.5, abs=0.2)
 
 
-@pytest.mark.parametrize("top", [255, 65535])
-@pytest.mark.parametrize("width", [0.8, 1.2, 2])
-def test_rounded_rings_and_wings_are_no_noise(top, width):
+ROUNDINGS = {
+    "8 bits": lambda psf: (255 * psf).round(),
+    "16 bits": lambda psf: (65535 * psf).round(),
+    "3 decimals": lambda psf: psf.round(3),
+    "2 digits": lambda psf: np.char.mod("%.2g", psf).astype(float),
+}
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize("width", [0.8, 1.2, 2, 3])
+def test_a_rounded_kernel_keeps_its_place_and_its_wings(rounding, width):
     r = np.hypot(Y - 2, X - 1.3) / width
-    for psf in (2 * special.j1(r) / r) ** 2, (1 + r**2) ** -1.5:
-        assert not _is_noisy_spot(rounded := (top * psf).round(), rounded)
+    airy, moffat = (2 * special.j1(r) / r) ** 2, (1 + r**2) ** -1.5
+    for psf in map(ROUNDINGS[rounding], [airy, moffat, KERNELS["coma"] / KERNELS["coma"].max()]):
+        np.testing.assert_array_equal(readings(psf)[0].psf, psf)
+        assert not any(reading.moved for reading in readings(psf))
+
+
+def test_a_star_without_noise_loses_its_sky_but_keeps_its_place(capsys):
+    save("a.png", coins()[1])
+    save("star.png", 12 + 170 * spot(2, 2, 1))
+    assert deblur("a.png -o x.png --psf star.png") == 0
+    assert re.search("taken off\n.*warning: .* 2.2 pixels off centre", capsys.readouterr().err)
 
 
 @pytest.mark.parametrize(
