@@ -110,13 +110,21 @@ class Comparison:
             if self.engine.factored or self._is_news(noise, leader):
                 self._test(others, noise, np.flatnonzero(cost < hope))
 
+    def _try_correlation(self, columns: Array) -> None:
+        """Try it along b, or along each axis where the residual of a picture calls for that."""
+        noise, sides = self.fits[0].noise, self.engine.data.sides
+        across, before = np.zeros(len(self.all), bool), self._screened()
+        for fit, at in self.led() if len(sides) > 1 and len(columns) and noise.is_white else ():
+            across[at] = self.residuals(fit, at).are_correlated_across()
+        self._try(correlated(noise), columns[~across[columns]], before)
+        if across.any():
+            self._try(correlated(noise, sides), columns[across[columns]], before)
+
     def _is_news(self, noise: Noise, before: Fit) -> bool:
         """Say whether a new likeliest noise differs enough to change the order of the priors."""
         now = self.leader(0)
-        changed = (
-            noise.correlation > beliefs.MILD_CORRELATION or now.variance[0] < before.variance[0] / 2
-        )
-        return now.noise == noise and bool(changed)
+        strong = noise.correlation > beliefs.MILD_CORRELATION or bool(noise.sides)
+        return now.noise == noise and bool(strong or now.variance[0] < before.variance[0] / 2)
 
     def residuals(self, fit: Fit, columns: Array) -> Residuals:
         if (key := (fit, columns.tobytes())) not in self._residuals:
@@ -135,7 +143,7 @@ class Comparison:
         if not (correlates or grows or (not pictured and leader.freedom[0] > 50)):
             return False, True
         change = leader.stiffer()
-        matters = change > beliefs.FRAGILE[pictured]
+        matters = change > beliefs.FRAGILE[pictured and not residuals.are_correlated_across()[0]]
         self.is_cut = bool(correlates or grows) and not matters
         # A fit that has followed the slow part of the noise leaves a residual that looks white.
         return matters and (
@@ -154,7 +162,7 @@ class Comparison:
             self._screening = [self.leader(0).prior]
             correlates, only_outliers = (False, True) if only_outliers else self._worth_a_search()
             columns = np.flatnonzero(correlates)
-        self._try(correlated(self.fits[0].noise), columns, self._screened())
+        self._try_correlation(columns)
         if len(self.all) > 1:
             alone = np.zeros(len(self.all), bool)
             for fit, columns in self._judges():

@@ -31,8 +31,13 @@ class Data(NamedTuple):
     B: Array
     level: Array  # the constant x that explains nearly all of a column, or 0
     scale: Array  # the squared norm against which the noise is large or small
-    strides: tuple[int, ...]  # how far apart neighbours lie in a column, along each axis of b
+    sides: tuple[int, ...]  # of a column as a signal or a picture, as far as they are known
     is_dense: bool  # whether many data show the long waves of a function
+
+    @property
+    def strides(self) -> tuple[int, ...]:
+        """How far apart neighbours lie in a column, along each axis."""
+        return tuple(np.cumprod([1, *self.sides[:0:-1]]).tolist())
 
 
 class Terms(NamedTuple):

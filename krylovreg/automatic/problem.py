@@ -279,9 +279,8 @@ class Problem:
             total = np.minimum(total, rest / beliefs.LEVEL_COUNTS)
         shape = self.shape if len(B) == self.n else self.request.like_b.shape
         sides = [side for side in shape if side > 1] if math.prod(shape) == len(B) else []
-        strides = tuple(np.cumprod([1, *sides[:0:-1]]).tolist())
         is_dense = self.is_function and not (self.is_wide or self.probes.is_blind)
-        return Data(B, level, total + self.A.eps**2, strides, is_dense)
+        return Data(B, level, total + self.A.eps**2, tuple(sides), is_dense)
 
     def less_level(self, B: Array, level: Array) -> Array:
         return B - np.outer(self.probes.constant, level) if level.any() else B

@@ -46,7 +46,8 @@ def against_white_noise(
             white.table = None
         return replace(white, doubts=white.doubts - {Doubt.RIVAL, Doubt.UNEXPLAINED}, rival=None)
     whitened = replace(answer.noise, deviations=None, outliers=()).whiten(own[:, None])
-    unlike = answer.noise.correlation and are_correlated(whitened, beliefs.SLIGHT)[0]
+    along_b = answer.noise.correlation and not answer.noise.sides
+    unlike = along_b and are_correlated(whitened, beliefs.SLIGHT)[0]
     if (worse or unlike) and change > beliefs.NOTABLE:
         answer.doubts.add(Doubt.GUESSED_NOISE)
         answer.rival, answer.rival_x = white.source, white.x

@@ -1,12 +1,14 @@
 """Hypotheses about the noise. Each says that it is s·Ne for a white e, apart from outliers."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
 from krylovreg.automatic import beliefs
+from krylovreg.core.picture import Shape
 from krylovreg.core.vectors import Array
 
 
@@ -21,6 +23,7 @@ class Noise:
     deviations: Array | None = None  # of all rows
     outliers: tuple[int, ...] = ()
     misses: tuple[float, ...] = ()  # how far each outlier is off, over ‖b‖
+    sides: Shape = ()  # of b, if it is a picture whose noise is correlated along each axis
 
     @property
     def is_common(self) -> bool:
@@ -37,15 +40,11 @@ class Noise:
             B = np.divide(B, self.deviations[:, None], dtype=B.dtype)
         if self.outliers:
             B = np.delete(B, self.outliers, axis=0)
-        if phi := self.correlation:
-            B = np.concatenate([B[:1], (B[1:] - phi * B[:-1]) / math.sqrt(1 - phi**2)])
-        return B
+        return self._along_axes(_innovations, B)
 
     def adjoint(self, E: Array) -> Array:
         """Return N⁻ᴴE."""
-        if phi := self.correlation:
-            E = np.concatenate([E[:1], E[1:] / math.sqrt(1 - phi**2)])
-            E[:-1] -= phi * E[1:]
+        E = self._along_axes(_innovations_adjoint, E)
         if self.outliers:
             E = np.insert(E, np.sort(self.outliers) - np.arange(len(self.outliers)), 0, axis=0)
         if self.deviations is not None:
@@ -54,24 +53,31 @@ class Noise:
 
     def colour(self, U: Array) -> Array:
         """Return NᴴU, for a U whose rows are those that are no outliers."""
-        from scipy.signal import lfilter
-
         if self.deviations is not None:
             U = U * np.delete(self.deviations, self.outliers)[:, None]
-        U = lfilter([1], [1, -self.correlation], U[::-1], axis=0)[::-1]
-        return np.concatenate([U[:1], U[1:] * math.sqrt(1 - self.correlation**2)])
+        return self._along_axes(_recursion_adjoint, U)
+
+    def _along_axes(self, step: Callable[[Array, float], Array], B: Array) -> Array:
+        if not self.correlation:
+            return B
+        values = B.reshape(*self.sides or B.shape[:1], B.shape[1])
+        for axis in range(values.ndim - 1):
+            values = step(values.swapaxes(0, axis), self.correlation).swapaxes(0, axis)
+        return values.reshape(B.shape)
 
     def precisions(self, m: int) -> Array:
         """Return the diagonal of N⁻ᴴN⁻¹."""
         phi, kept = self.correlation, np.delete(np.arange(m), self.outliers)
-        diagonal = np.zeros(m)
-        diagonal[kept] = (1 + phi**2) / (1 - phi**2)
-        diagonal[kept[[0, -1]]] = 1 / (1 - phi**2)
+        diagonal, lines = np.zeros(m), [np.ones(side) for side in self.sides or kept.shape]
+        for line in lines:
+            line[1:-1] += phi**2
+        diagonal[kept] = reduce(np.multiply.outer, lines).ravel() / (1 - phi**2) ** len(lines)
         return diagonal if self.deviations is None else diagonal / self.deviations**2
 
     def volume(self, m: int) -> float:
         """Return 2 log det N, and the like for each outlier as a value of its own deviation."""
-        total = (m - len(self.outliers) - 1) * math.log(1 - self.correlation**2)
+        m -= len(self.outliers)
+        total = sum(m - m / side for side in self.sides or (m,)) * math.log(1 - self.correlation**2)
         if self.deviations is not None:
             total += 2 * np.log(np.delete(self.deviations, self.outliers)).sum()
         return total + sum(2 * math.log(miss) + 1 for miss in self.misses)
@@ -83,7 +89,10 @@ class Noise:
 
     @property
     def words(self) -> str:
-        kinds = [f"is correlated along b (by {self.correlation:g})"] if self.correlation else []
+        along = "each axis of b" if self.sides else "b"
+        kinds = (
+            [f"is correlated along {along} (by {self.correlation:g})"] if self.correlation else []
+        )
         kinds += [] if self.deviations is None else ["grows with the signal"]
         count = len(self.outliers)
         apart = f", apart from {count} outlier{'s' * (count > 1)}" if count else ""
@@ -96,8 +105,8 @@ class Noise:
         return hash(self._key)
 
     @cached_property
-    def _key(self) -> tuple[float, int, tuple[int, ...]]:
-        return self.correlation, id(self.deviations), self.outliers
+    def _key(self) -> tuple[float, int, tuple[int, ...], Shape]:
+        return self.correlation, id(self.deviations), self.outliers, self.sides
 
     @property
     def is_guessed(self) -> bool:
@@ -118,6 +127,25 @@ class Noise:
 
 
 WHITE = Noise()
+
+
+def _innovations(B: Array, phi: float) -> Array:
+    """Return what each row adds to an autoregression of order 1 and variance 1."""
+    return np.concatenate([B[:1], (B[1:] - phi * B[:-1]) / math.sqrt(1 - phi**2)])
+
+
+def _innovations_adjoint(E: Array, phi: float) -> Array:
+    E = np.concatenate([E[:1], E[1:] / math.sqrt(1 - phi**2)])
+    E[:-1] -= phi * E[1:]
+    return E
+
+
+def _recursion_adjoint(U: Array, phi: float) -> Array:
+    """Undo `_innovations_adjoint`."""
+    from scipy.signal import lfilter
+
+    U = lfilter([1], [1, -phi], U[::-1], axis=0)[::-1]
+    return np.concatenate([U[:1], U[1:] * math.sqrt(1 - phi**2)])
 
 
 def outlier_cost(m: int) -> float:

@@ -1,16 +1,17 @@
-"""Noise that is correlated along b, as an autoregression of order 1."""
+"""Noise that is correlated along b, or along each of its axes, as an autoregression of order 1."""
 
 import math
 from dataclasses import replace
 
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.noise.base import Noise
+from krylovreg.core.picture import Shape
 from krylovreg.core.vectors import Array
 
 
-def correlated(noise: Noise) -> list[Noise]:
-    """Return this noise with each correlation, rising."""
-    return [replace(noise, correlation=phi) for phi in beliefs.CORRELATIONS]
+def correlated(noise: Noise, sides: Shape = ()) -> list[Noise]:
+    """Return this noise with each correlation, rising: along b, or along each of its `sides`."""
+    return [replace(noise, correlation=phi, sides=sides) for phi in beliefs.CORRELATIONS]
 
 
 def are_correlated(residuals: Array, least: float = 0.0, lag: int = 1) -> Array:

@@ -49,7 +49,7 @@ class Residuals:
         if not self.show_outliers()[0]:
             return None
         rows, misses = fit.suspects(self._values[:, 0])
-        return replace(fit.noise, correlation=0.0).without(rows, misses) if rows else None
+        return replace(fit.noise, correlation=0.0, sides=()).without(rows, misses) if rows else None
 
     def readmitting(self) -> Noise | None:
         """Return the noise of a lone column without the outliers that the fit now predicts well."""
@@ -71,6 +71,12 @@ class Residuals:
     def are_correlated(self, least: float = 0.0) -> Array:
         """Say whether neighbours are alike, even after the noise is whitened."""
         return are_correlated(self._fit.noise.whiten(self._values), least)
+
+    def are_correlated_across(self) -> Array:
+        """Say whether b is a picture in which neighbours are alike along every axis."""
+        strides = self._engine.data.strides
+        alike = [are_correlated(self._values, beliefs.SLIGHT, lag) for lag in strides]
+        return np.all(alike, axis=0) & (len(strides) > 1)
 
     def show_a_wave(self) -> Array:
         """Say whether one frequency holds far more of the whitened residual than chance allows."""
