@@ -51,6 +51,9 @@ LOCAL_FLOOR, LOCAL_ORDER = 0.1, 3
 #: Narrow peaks are weighed if the first answer rises to this many times its mean. They are made of
 #: waves of at least this many points, or are single points.
 PEAKED, PEAK_PERIODS = 10.0, (10, 4)
+#: Their floor is the running median of so many points, and a peak rises this many median deviations
+#: above it. The level lies above this share of the floor.
+FLOOR_POINTS, SCATTER, FLOOR_SHARE = 49, 4.0, 0.1
 #: Within bounds, x rests on a few hypotheses. So this share of the draws for its error bars comes
 #: from a wider circle of them, with their costs halved: the true x obeys none of them exactly.
 WIDER = 0.3

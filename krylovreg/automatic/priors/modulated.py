@@ -64,8 +64,20 @@ def peaks(basis: Waves, height: Array, resolved: bool = False) -> list[Prior]:
         return []
     periods = beliefs.PEAK_PERIODS[resolved:]
     evens = [Ripples(basis, 2 * max(basis.shape) / period) for period in periods]
-    heights = height + height.mean()
-    return [Modulated(even, heights, 0.0, True) for even in (*evens, _white(len(height)))]
+    heights, level = _over_floor(height.reshape(basis.shape))
+    heights += heights.mean()
+    constant = level / math.sqrt(np.mean(heights**2))
+    return [Modulated(even, heights, constant, True) for even in (*evens, _white(len(height)))]
+
+
+def _over_floor(height: Array) -> tuple[Array, float]:
+    """Return the heights over a level, and that level. Noise would confirm itself as peaks."""
+    from scipy.ndimage import median_filter
+
+    floor = median_filter(height, round(beliefs.FLOOR_POINTS ** (1 / height.ndim)))
+    apart, level = abs(height - floor), float(np.quantile(floor, beliefs.FLOOR_SHARE))
+    height = np.where(apart > beliefs.SCATTER * np.median(apart), height, floor)
+    return np.maximum(height - level, 0).ravel(), level
 
 
 def _white(n: int) -> Prior:
