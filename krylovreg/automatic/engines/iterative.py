@@ -141,7 +141,7 @@ class Iterative:
         metric = plain if smoothing else _Equalizing(prior.basis, form.gain(prior.basis))
         b, plan = self.data.B[:, 0], self._plan
         limit = _Limit(form, metric, b, fit.point.x, self._probe, plan, self._bar)
-        limit.fit = fit
+        limit.fit, limit.plain_smooths = fit, smoothing
         return limit
 
 
@@ -160,6 +160,11 @@ class _Limit(Run):
     """Least squares under a searched prior: its x, plus the least change that fits the rest."""
 
     fit: SearchedFit
+    plain_smooths: bool
+
+    @property
+    def smoothing(self) -> bool:
+        return self.plain_smooths  # its own singular values are those of a preconditioned A
 
     @property
     def filling(self) -> Prior:
