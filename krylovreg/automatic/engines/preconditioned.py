@@ -90,15 +90,19 @@ class Search:
         ranked.sort(key=lambda pair: (pair[1].prior.short_range, pair[0].costs.min()))
         del surrogate
         fits: list[SearchedFit] = []
+        first_guess = ranked[0][0].costs.min()
         for curve, terms in ranked:
             if fits:
                 # The surrogate errs alike for priors of one order, so those compare more surely.
                 alike = [fit for fit in fits if _are_alike(fit.prior, terms.prior)]
                 known = min(alike or fits, key=lambda fit: fit.least)
                 margin = beliefs.HOPELESS + (0.02 if alike else 0.3) * abs(known.missed)
+                # It may underrate any other as much as it did the first.
+                margin += 0 if alike else max(first_guess - fits[0].least, 0)
                 # If A is blind to long waves, x may drift, which the surrogate takes for signal.
                 if alike or not (terms.prior.short_range and self.form.problem.probes.is_band_pass):
-                    if curve.costs.min() - ranked[0][0].costs.min() > 3 * margin and not alike:
+                    behind = curve.costs.min() - max(first_guess, to_beat - known.offset)
+                    if behind > 3 * margin and not alike:
                         continue
                     there = Surrogate(self.form, known.point)
                     curve = there.curve(terms, freedom=known.freedom[0])

@@ -4,11 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 
 from krylovreg.automatic import plan
 from krylovreg.automatic.noise.base import Noise
-from krylovreg.automatic.priors.base import Basis, normal
+from krylovreg.automatic.priors.base import Basis, normal, signs
 from krylovreg.automatic.problem import Problem
 from krylovreg.automatic.rows import column_norms
 from krylovreg.core.adapter import Operator
@@ -71,11 +72,18 @@ class Whitened:
         sums = {basis: np.zeros(basis.size) for basis in bases if basis not in self._gains}
         rng = np.random.default_rng([7, 1965])
         for _ in range(_PROBES if sums else 0):
-            back = self.M.rmatvec(normal(rng, self.M.shape[0], self.M.dtype))
+            back = self.M.rmatvec(self._white(rng))
             for basis, total in sums.items():
                 total += abs(basis.adjoint(back)) ** 2 / _PROBES
         for basis, total in sums.items():
             self._gains[basis] = basis.smoothed(total + self.M.eps**2 * (total.max() or 1))
+
+    def _white(self, rng: Generator) -> Array:
+        """For a square M, take cosines of random signs. They give the gain of a blur exactly."""
+        (m, n), dtype = self.M.shape, self.M.dtype
+        if m == n and self.problem.is_ordered:
+            return self.problem.cosines.synthesize(signs(rng, m)).astype(dtype, copy=False)
+        return normal(rng, m, dtype)
 
     def gain(self, basis: Basis) -> Array:
         self.probe([basis])

@@ -1,0 +1,60 @@
+"""Pictures and volumes: noise that is alike in neighbouring pixels, stars on a sky, channels."""
+
+import numpy as np
+import pytest
+from scipy import linalg, sparse
+from scipy.ndimage import gaussian_filter
+from support import distance, random
+
+import krylovreg as kr
+from krylovreg.automatic.noise.base import Noise
+
+
+@pytest.mark.parametrize("sides", [(), (4, 6), (2, 3, 4)])
+def test_correlated_noise_has_the_covariance_of_an_autoregression_on_each_axis(sides):
+    noise, C = Noise(0.75, sides=sides), np.ones((1, 1))
+    for side in sides or (24,):
+        C = np.kron(C, linalg.toeplitz(0.75 ** np.arange(side)))
+    inverse = noise.whiten(np.eye(24))
+    assert np.allclose(inverse.T @ inverse, np.linalg.inv(C))
+    assert np.allclose(noise.adjoint(np.eye(24)), inverse.T)
+    assert np.allclose(noise.colour(inverse.T), np.eye(24))
+    assert np.allclose(noise.precisions(24), np.diag(np.linalg.inv(C)))
+    assert noise.volume(24) == pytest.approx(np.linalg.slogdet(C)[1])
+
+
+@pytest.mark.parametrize("told", [False, True])
+def test_the_noise_of_a_resampled_picture_is_not_taken_for_detail(told):
+    x = gaussian_filter(random((48, 48)), 4)
+    A = kr.operators.gaussian_blur(x.shape, 2, 13)
+    e = 0.15 * x.std() * gaussian_filter(random(x.shape, seed=1), 0.7).ravel()
+    b, D = A @ x.ravel() + e, kr.operators.differences(x.shape, order=2)
+    best = min(distance(kr.lsqr(A, b, L=D, damp=lam).x.ravel(), x.ravel()) for lam in (0.3, 1, 3))
+    result = kr.solve(A, b, shape=x.shape, noise_norm=np.linalg.norm(e) if told else None)
+    assert "each axis" in result.model
+    assert distance(result.x, x) < 1.3 * best
+
+
+def test_the_noise_on_a_sky_does_not_grow_into_stars():
+    x = np.zeros((28, 28))
+    x.flat[np.random.default_rng(0).choice(x.size, 5)] = 300, 600, 1000, 2000, 6000
+    x = gaussian_filter(x, 0.8) + 20
+    A = kr.operators.gaussian_blur(x.shape, 1.5, 11)
+    result = kr.solve(A, A @ x.ravel() + random(x.size), shape=x.shape, bounds=(0, None))
+    lower, upper = result.interval()
+    assert np.mean((lower <= x) & (x <= upper)) > 0.7
+
+
+def test_unrelated_pixels_are_smoothed_along_their_spectra():
+    line = np.exp(-0.5 * (np.linspace(-0.5, 0.5, 25) / 0.15) ** 2)
+    x = np.random.default_rng(1).random((20, 20, 1)) * line
+    b = x + 0.1 * random(x.shape)
+    by_hand = gaussian_filter(b, (0, 0, 1.5))
+    result = kr.solve(sparse.identity(x.size), b.ravel(), shape=x.shape)
+    assert distance(result.x, x) < 1.1 * distance(by_hand, x)
+
+
+def test_the_band_warns_if_a_long_rough_signal_was_taken_as_exact():
+    result = kr.solve(sparse.identity(3000), np.cumsum(random(3000)), shape=3000)
+    with pytest.warns(kr.SolverWarning, match="error bars hold none"):
+        result.interval()
