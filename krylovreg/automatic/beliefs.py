@@ -36,6 +36,8 @@ SHORTEST_PERIOD = 4
 SHORTER = 4, 2
 #: A is blind to long waves if the image of one is this share of that of random signs.
 BLIND = 0.1
+#: It pins one end of x if the image of a ramp from there is this share of that from the other end.
+ONE_END = 0.3
 #: A wave is a tone if it has this many times the median power of the bands near it, each of this
 #: many waves.
 LINE, BAND = 20.0, 32

@@ -140,7 +140,7 @@ def _smooth(lattice: Lattice) -> list[Prior]:
     # The slopes of a random walk are nearly white. Order 1.5 would let most of them pass for noise.
     orders = beliefs.ORDERS[lattice.is_stated and not probes.is_blind]
     # Slopes hardly show whether x dies out, so one end that is pinned to 0 would vouch for both.
-    kinds = (True,) if probes.is_blind and not probes.averages else (True, False)
+    kinds = (True,) if probes.pins_one_end else (True, False)
     found: list[Prior] = [Smooth(lattice.waves(ends), k) for ends in kinds for k in orders]
     # Very smooth bumps overshoot where A sees next to nothing, unless bounds hold them.
     found += [Smooth(free, *beliefs.BUMPS)] if lattice.is_seen() else []

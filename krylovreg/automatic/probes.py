@@ -1,4 +1,4 @@
-"""What A makes of a few simple x: a constant, a zigzag, a long wave and random signs.
+"""What A makes of a few simple x: a constant, a zigzag, a long wave, a ramp and random signs.
 
 That says what kind of problem it is, before any b is seen.
 """
@@ -20,6 +20,9 @@ class Probes(NamedTuple):
     damps: bool = False  # whether A damps a zigzag, beside that constant
     averages: bool = False  # whether it loses a zigzag but not random signs, as a local mean does
     is_blind: bool = False  # whether it hardly sees long waves, as a derivative or a wavelet
+    pins_one_end: bool = (
+        False  # whether it then sees the value of x at one end, and not at the other
+    )
 
     @classmethod
     def of(cls, image: Callable[[Array], Array], n: int, ordered: bool) -> "Probes":
@@ -29,11 +32,15 @@ class Probes(NamedTuple):
             return cls(constant)
         shapes = np.resize([1, -1], n), np.hanning(n), signs(np.random.default_rng([9, 1965]), n)
         zigzag, wave, typical = (norm(image(x)) for x in shapes)
+        is_blind = wave < beliefs.BLIND * typical
+        ramp = image(np.linspace(0, 1, n)) if is_blind else constant / 2
+        less, more = sorted((norm(ramp), norm(constant - ramp)))
         return cls(
             constant,
             damps=beliefs.DAMPING * zigzag < norm(constant),
             averages=zigzag < beliefs.AVERAGING * typical,
-            is_blind=wave < beliefs.BLIND * typical,
+            is_blind=is_blind,
+            pins_one_end=less < beliefs.ONE_END * more,
         )
 
     @property

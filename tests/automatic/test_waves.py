@@ -126,3 +126,16 @@ def test_x_does_not_drift_where_a_wavelet_is_blind_to_long_waves(n, width, range
     b = kr.problems.add_noise(A @ x, 0.05)
     damped = min(distance(lsqr(A, b, lam, iter_lim=300)[0], x) for lam in (0.03, 0.3, 1))
     assert distance(kr.solve(A, b, shape=n if told else None).x, x) < 1.5 * damped
+
+
+@pytest.mark.parametrize("told", [False, True])
+def test_a_long_displacement_is_found_from_its_acceleration_between_two_pinned_ends(told):
+    t = np.linspace(0, 1, 2000)
+    x = np.sin(30 * t) * np.sin(np.pi * t) ** 2 + np.exp(-0.5 * ((t - 0.5) / 0.05) ** 2)
+    A = sparse.diags([1.0, -2, 1], [-1, 0, 1], (2000, 2000), "csr")
+    b = kr.problems.add_noise(A @ x, 0.05)
+    result = kr.solve(A, b, shape=2000, noise_norm=np.linalg.norm(b - A @ x) if told else None)
+    lower, upper = result.interval()
+    summed = sparse.linalg.spsolve(A.tocsc(), b)
+    assert distance(result.x, x) < 1.5 * distance(summed, x)
+    assert np.mean((lower <= x) & (x <= upper)) > 0.8

@@ -178,8 +178,12 @@ class Search:
         point = tikhonov.solve(self._b, near, terms.centre, tolerance, steps, note)
         if point.converged or steps == limit:
             return tikhonov, point
-        self._factored[prior.diagonal] = True
+        self.try_factors(prior)
         return self.solve(terms, log, point, accuracy, limit)
+
+    def try_factors(self, prior: Prior) -> None:
+        """Let the next functional try sparse factors, unless they have failed already."""
+        self._factored.setdefault(prior.diagonal, True)
 
 
 def _matched(prior: Prior, gain: Array, lam: float) -> float:
@@ -316,7 +320,8 @@ class SearchedFit(Fit):
     def solutions(self, columns: Array) -> Array:
         if not self._x.size:
             search, accuracy = self.search, 0.02 + 2e-4 * self.freedom[0]
-            before = self.point.x
+            # If A is blind to long waves, they hold most of the error but little of the misfit.
+            accuracy, before = accuracy / 100**search.form.problem.probes.is_blind, self.point.x
             self.point = search.solve(self.terms, self.log, self.point, accuracy, 2000)[1]
             # If b is all but exact, x stops moving long before the misfit stops falling.
             still = search.plan.steps >= 2000 and norm(self.point.x - before) < 1e-3 * norm(before)
@@ -354,6 +359,8 @@ class SearchedFit(Fit):
 
     def errors(self, count: int, rng: Generator, bar: Progress) -> Array:
         form, s = self.search.form, math.sqrt(self.variance[0])
+        if abs(self.missed) > 3 * self.freedom[0]:  # draws would stop long before they settle
+            self.search.try_factors(self.prior)
         tikhonov = self.search.tikhonov(self.prior, self.lam[0])
         E = np.zeros((len(self.solutions(np.zeros(1, int))), count), form.M.dtype, order="F")
         for i in bar.range(count):
