@@ -26,9 +26,11 @@ def exponential(basis: Waves, t: Array, x: Array, levels_off: bool) -> Prior | N
     rate = joint / spread
     if abs(rate) < np.log(beliefs.STEEP) or rate * joint < beliefs.STRAIGHT * total:
         return None
-    trend = rate * t
-    if levels_off and (parabola := np.polyfit(t[usual], logs, 2))[0] < 0:
-        trend = np.polyval(parabola, t)
+    trend, words = rate * t, "x is an exponential"
+    if levels_off:
+        if (parabola := np.polyfit(t[usual], logs, 2))[0] >= 0:
+            return None
+        trend, words = np.polyval(parabola, t), f"{words} that levels off"
     prior = Modulated(Smooth(basis, 2), np.exp(trend - trend.max()), 0.0, True)
-    prior.words = "x is an exponential, times a smooth factor"
+    prior.words = f"{words}, times a smooth factor"
     return prior
