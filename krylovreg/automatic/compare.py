@@ -143,7 +143,11 @@ class Comparison:
         if not (correlates or grows or (not pictured and leader.freedom[0] > 50)):
             return False, True
         change = leader.stiffer()
-        matters = change > beliefs.FRAGILE[pictured and not residuals.are_correlated_across()[0]]
+        # Neighbours along b mean less on several axes, unless b is a picture on the grid of x.
+        alike = (
+            self.engine.data.sides == self._problem.shape and residuals.are_correlated_across()[0]
+        )
+        matters = change > beliefs.FRAGILE[pictured and not alike]
         self.is_cut = bool(correlates or grows) and not matters
         # A fit that has followed the slow part of the noise leaves a residual that looks white.
         return matters and (
@@ -216,7 +220,7 @@ class Comparison:
 
     def signal(self) -> Array:
         """Say for each column whether some prior explains it better than noise alone."""
-        gains, (B, _, scale, _, is_dense) = [], self.engine.data
+        gains, (B, _, scale, _, is_dense, _) = [], self.engine.data
         for noise in {fit.noise for fit in self.fits if not fit.noise.correlation}:
             none = self.engine.least_squares(self._problem.plain, noise)
             cost = (1 + np.iscomplexobj(B)) * (

@@ -14,11 +14,9 @@ from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
 
 
-def decide(
-    problem: Problem, engine: Engine, noise_norm: Array | None, least_variance: float
-) -> list[Answer | None]:
+def decide(problem: Problem, engine: Engine, noise_norm: Array | None) -> list[Answer | None]:
     """Solve for each column of the engine's B. None asks for that column to be weighed alone."""
-    decision = _Decision(problem, engine)
+    decision, least_variance = _Decision(problem, engine), engine.data.least_variance
     if noise_norm is None:
         answers = decision.weigh(None)
         if least_variance and answers[0] and (answers[0].variance or 0) < least_variance:

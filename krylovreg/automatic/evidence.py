@@ -33,6 +33,7 @@ class Data(NamedTuple):
     scale: Array  # the squared norm against which the noise is large or small
     sides: tuple[int, ...]  # of a column as a signal or a picture, as far as they are known
     is_dense: bool  # whether many data show the long waves of a function
+    least_variance: float = 0.0  # that s² can have
 
     @property
     def strides(self) -> tuple[int, ...]:
@@ -62,7 +63,7 @@ class Terms(NamedTuple):
         `m` counts the data, less the outliers and the free unknowns. If x could fit any b,
         `followed` is the share of the coefficients that it keeps. The prior's own cost is left out.
         """
-        noise, (B, level, scale, _, is_dense) = self.noise, self.data
+        noise, (B, level, scale, _, is_dense, _) = self.noise, self.data
         parts = 1 + np.iscomplexobj(B)
         fixed = parts * volume + noise.cost(len(B))
         if noise.outliers and followed is not None:

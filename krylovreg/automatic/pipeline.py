@@ -65,8 +65,9 @@ def solve_columns(problem: Problem, columns: list[Column], bar: Progress) -> lis
     """
     B = np.column_stack([c.b for c in columns]) if len(columns) > 1 else columns[0].b[:, None]
     noise = None if columns[0].noise is None else np.array([c.noise for c in columns])
-    for engine in _engines(problem, problem.data(B), columns[0].noise == 0, bar):
-        found = decide(problem, engine, noise, columns[0].least_variance(problem))
+    data = problem.data(B)._replace(least_variance=columns[0].least_variance(problem))
+    for engine in _engines(problem, data, columns[0].noise == 0, bar):
+        found = decide(problem, engine, noise)
         if not isinstance(engine, Iterative):
             break
         engine.release()

@@ -230,3 +230,12 @@ def test_inequalities_on_a_large_problem_are_refused_by_name():
 def test_a_pair_of_bounds_for_each_of_two_unknowns_is_refused():
     with pytest.raises(ValueError, match="pair for each unknown"):
         kr.solve(*system(10, 2), bounds=[(0, None), (0, None)])
+
+
+def test_bounds_do_not_let_grouped_counts_pass_for_exact():
+    age = np.arange(100.0)
+    x, A = 20 + 3000 * np.exp(-0.5 * ((age - 78) / 10) ** 2), np.kron(np.eye(20), np.ones(5))
+    for seed in range(4):
+        b = np.random.default_rng(seed).poisson(A @ x)
+        result = kr.solve(A, b, grid=age, counts=True, bounds=(0, None))
+        assert result.noise_norm >= 0.999 * np.sqrt(20)

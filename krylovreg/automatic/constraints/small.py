@@ -121,7 +121,9 @@ class _Path:
 
     def minimize(self, lam: float, box: Box) -> tuple[Array, float]:
         x, minimum = box.minimize(*self._spectrum.stacked(self._j, lam))
-        return x, minimum + self._spectrum.outside[self._j]
+        terms = self.fit.terms  # fitting counts more closely than they scatter earns nothing
+        least = self.fit.m * terms.data.least_variance * (terms.variance is None)
+        return x, max(minimum + self._spectrum.outside[self._j], least)
 
     def solve(self, i: int, box: Box, floor: float) -> None:
         self.solved[i], minimum = self.minimize(self.lam[i], box)
