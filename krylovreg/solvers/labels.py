@@ -135,6 +135,8 @@ def _mismatch(a: _Axis, b: _Axis, free: Any) -> str | None:
             source += ".delete(free)"
     if len(ours) != len(theirs) or ours.equals(theirs):
         return None
+    if list(ours) == list(theirs):  # equals() tells the same instants in two time zones apart
+        return None
     alike = (a.is_index and b.is_index) or a.coordinate == b.coordinate
     # Under other names, only words are the same labels. Numbers may be ranks, say.
     if not alike and (a.name == b.name or ours.inferred_type != "string"):

@@ -164,3 +164,11 @@ def test_levels_in_another_order_are_named_as_such(names, step):
         kr.solve(**given)
     advice = str(caught[0].message).split("by label, pass ")[1].split(". If")[0]
     pd.testing.assert_series_equal(eval(advice, given), b)
+
+
+def test_equal_instants_in_two_time_zones_are_the_same_labels():
+    times = pd.date_range("2024-03-01", periods=12, freq="h", tz="UTC")
+    frame, b = pd.DataFrame(A, times), pd.Series(B[:, 0], times.tz_convert("Asia/Tokyo"))
+    np.testing.assert_allclose(kr.solve(frame, b).x, X, atol=0.05)
+    with pytest.warns(kr.SolverWarning, match="another order"):
+        kr.solve(frame, b[::-1])
