@@ -84,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        result, band = _solve(arguments, origins.append)
+        result, band = _solve(arguments, origins.append, doubts)
         _save(result, band, arguments)
     lines = [line for line in str(result).splitlines() if "Set aside:" not in line]  # from 0
     summary = [
@@ -138,9 +138,10 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _solve(
-    arguments: argparse.Namespace, note: Callable[[str], None]
+    arguments: argparse.Namespace, note: Callable[[str], None], doubts: list[str]
 ) -> tuple["Result", dict[str, Any]]:
     """Return the result, and the limits "lower" and "upper" if they were asked for."""
+    from krylovreg.cli.checks import check_fit
     from krylovreg.files import reading
 
     log = reading.Log(note)
@@ -151,6 +152,7 @@ def _solve(
         raise ValueError(f"{arguments.a_file}: A has {A.ndim} dimensions, but must be a matrix.")
     A = A if A.ndim == 2 else A.reshape(-1, 1)
     m, n = A.shape
+    headings, told = log.last.outer if log.last else (), doubts.copy()
     options = knowledge.options(arguments, m, n, log)
     b = reading.read_data(arguments.b_file, m, options.get("sigma"), log)
     reading.check_apart(A, b, options.get("sigma"))
@@ -159,6 +161,7 @@ def _solve(
 
     try:
         result = solve(A, b, max_iter=arguments.max_iter, **options)
+        check_fit(A, b, result, options, headings, told)
         if arguments.interval is None:
             return result, {}
         return result, dict(

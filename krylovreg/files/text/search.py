@@ -22,6 +22,14 @@ _FACTOR = re.compile(
 _VARIABLE = re.compile(r"\s*[\w.]+ =\s*$")
 
 
+class Heading(NamedTuple):
+    """How the file knows a column of a matrix."""
+
+    place: int  # in the matrix, from 0
+    number: int  # in the file, from 1
+    name: str
+
+
 class Found(NamedTuple):
     """The numbers, the labels of each line, and words that say which columns were read."""
 
@@ -29,6 +37,7 @@ class Found(NamedTuple):
     labels: dict[int, list[str]]
     origin: str = ""
     column: int | None = None  # the picked one, counted from -1 for the last with numbers
+    outer: tuple[Heading, ...] = ()  # the first and the last column of a matrix
 
 
 _Reader = Callable[[list[Line], bool], Found]  # of some lines, and whether they are the whole file

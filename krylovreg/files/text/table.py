@@ -11,7 +11,7 @@ from krylovreg.core.vectors import Array
 from krylovreg.files import contents
 from krylovreg.files.text import cells, grouping, layout, marks
 from krylovreg.files.text.cells import Line, warn
-from krylovreg.files.text.search import SUMMARY, Found, search
+from krylovreg.files.text.search import SUMMARY, Found, Heading, search
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
 
 _INDEX_NAME = re.compile(r"(index|idx|id|i|row|n[or]\.?|#|unnamed: 0)", re.IGNORECASE)
@@ -42,22 +42,27 @@ def read(
         single = length is not None and grouping.is_one_column(lines, None)
         block = layout.find(lines, "\t" if single else cells.find_delimiter(lines, length), length)
         table = _matrix(block, length, allow, without)
-        origin = _origin(table, block, without) if length is None else ""
-        return Found(table, dict([*block.labels().items()][-len(table) :]), origin)
+        found = Found(table, dict([*block.labels().items()][-len(table) :]), "")
+        if length is not None:
+            return found
+        outer = _outer(table, block, without)
+        return found._replace(origin=_origin(table, outer), outer=outer)
 
     return search(text, length, reader)
 
 
-def _origin(table: Array, block: layout.Block, without: Collection[int]) -> str:
+def _outer(table: Array, block: layout.Block, without: Collection[int]) -> tuple[Heading, ...]:
+    """Return the first and the last column of the matrix, if it has several."""
+    n, width, header = table.shape[1], block.last - block.first, _header(block)
+    kept = [j for j in range(width) if j - width not in without][-n:]
+    ends = ((0, kept[0]), (n - 1, kept[-1])) if n > 1 else ()
+    return tuple(Heading(i, block.first + j + 1, "".join(header[j : j + 1])) for i, j in ends)
+
+
+def _origin(table: Array, outer: tuple[Heading, ...]) -> str:
     """Give the size of the matrix, and the names of its outer columns."""
-    size = contents.describe(table.shape)
-    names = _header(block)[: block.last - block.first]
-    names = [name for j, name in enumerate(names, -len(names)) if j not in without][
-        -table.shape[1] :
-    ]
-    if len(names) < 2 or not any(names):
-        return size
-    return f"{size}, columns {names[0][:40]!r} to {names[-1][:40]!r}"
+    size, names = contents.describe(table.shape), [heading.name[:40] for heading in outer]
+    return f"{size}, columns {names[0]!r} to {names[1]!r}" if any(names) else size
 
 
 def _matrix(
