@@ -142,17 +142,21 @@ def _smooth(lattice: Lattice) -> list[Prior]:
     # Slopes hardly show whether x dies out, so one end that is pinned to 0 would vouch for both.
     kinds = (True,) if probes.pins_one_end else (True, False)
     found: list[Prior] = [Smooth(lattice.waves(ends), k) for ends in kinds for k in orders]
+    # If A sees slopes, they choose the prior. It must then not pull a faintly seen level to zero.
+    raised = probes.is_blind and not probes.averages
     # Very smooth bumps overshoot where A sees next to nothing, unless bounds hold them.
-    found += [Smooth(free, *beliefs.BUMPS)] if lattice.is_seen() else []
+    found += [Smooth(free, *beliefs.BUMPS, raised)] if lattice.is_seen() else []
     # To a few data, much shorter ripples than they resolve are the same as a white x.
     knee, side = beliefs.BUMPS[1], max(lattice.by_index.shape)
     last = 2 * min(side / beliefs.SHORTEST_PERIOD, lattice.rows)
     factor = beliefs.SHORTER[probes.is_band_pass]
     while (lattice.is_stated or probes.is_band_pass) and (knee := factor * knee) <= last:
-        found.append(Ripples(free, knee))
+        found.append(Ripples(free, knee, raised))
     if isinstance(free, Resampled):
         found += [ByIndex(lattice.by_index, order) for order in (2, 3)]
     axes = [axis for axis, side in enumerate(free.shape) if 5 <= side < free.size]
+    if len(axes) == 2 < len(free.shape):  # the short axis may count colours or components
+        found.append(Channels(free, *axes))
     return found + [Channels(free, axis) for axis in axes]
 
 

@@ -58,3 +58,24 @@ def test_the_band_warns_if_a_long_rough_signal_was_taken_as_exact():
     result = kr.solve(sparse.identity(3000), np.cumsum(random(3000)), shape=3000)
     with pytest.warns(kr.SolverWarning, match="error bars hold none"):
         result.interval()
+
+
+def test_unrelated_colours_are_smoothed_as_well_as_one_by_one():
+    x = 0.5 + 1.5 * gaussian_filter(random((40, 40, 3)), (3, 3, 0))
+    b = x + 0.1 * random(x.shape, seed=1)
+    by_hand = gaussian_filter(b, (1.5, 1.5, 0))
+    result = kr.solve(sparse.identity(x.size), b.ravel(), shape=x.shape)
+    assert distance(result.x, x) < 1.2 * distance(by_hand, x)
+
+
+@pytest.mark.parametrize("side", [16, 60])
+def test_a_surface_from_slopes_keeps_the_level_that_a_few_heights_show(side):
+    u, v = np.indices((side, side)) / side
+    x = 5 + 3 * np.exp(-((u - 0.4) ** 2 + (v - 0.5) ** 2) / 0.02)
+    D = kr.operators.differences(x.shape).matrix()
+    A = sparse.vstack([D, sparse.identity(x.size, format="csr")[:: x.size // 5]], "csr")
+    sigma = np.where(np.arange(A.shape[0]) < D.shape[0], 0.02, 0.2)
+    b = A @ x.ravel() + sigma * random(len(sigma))
+    heights = (b - A @ x.ravel())[D.shape[0] :]
+    offset = np.mean(kr.solve(A, b, sigma=sigma, shape=x.shape).x - x)
+    assert offset == pytest.approx(heights.mean(), abs=0.04)  # half its standard error

@@ -19,18 +19,19 @@ class Smooth(Prior):
 
     Cosines are flat at the ends of the grid, so further directions free the slopes there. With a
     `knee` there are none, and all waves of up to that many half periods are about equally strong.
+    Only if it is `raised` may x then lie on a much larger level.
     """
 
     informative, quadrature, preconditioned = True, False, True
     basis: Waves
 
-    def __init__(self, basis: Waves, order: float, knee: float = 0.0) -> None:
+    def __init__(self, basis: Waves, order: float, knee: float = 0.0, raised: bool = False) -> None:
         words = f"x is smooth to order {order}" + " and dies out at its ends" * (
             not basis.free_ends
         )
         super().__init__("x is made of smooth bumps" if knee else words, basis, {2: beliefs.SMOOTH})
         self.order, self._knee, self._loose = order, knee, basis.free_ends and not knee
-        self.screens = self._loose and order == 2
+        self.screens, self._raised = self._loose and order == 2, self._loose or raised
 
     def _spectrum(self) -> Array:
         inverse = 1 / np.maximum(self.basis.eigenvalues + self._knee**2, 1)
@@ -43,7 +44,8 @@ class Smooth(Prior):
 
     @property
     def level(self) -> float:  # type: ignore[override]
-        return self._loose * beliefs.DOMINANCE * math.sqrt(self._scale / self.basis.size)
+        longest = self._scale / max(self._knee**2, 1) ** self.order
+        return self._raised * beliefs.DOMINANCE * math.sqrt(longest / self.basis.size)
 
     def variances(self) -> Array:
         variances = self._spectrum().ravel() * self._scale
@@ -104,8 +106,8 @@ class Ripples(Smooth):
 
     short_range = True
 
-    def __init__(self, basis: Waves, knee: float) -> None:
-        super().__init__(basis, beliefs.BUMPS[0], knee)
+    def __init__(self, basis: Waves, knee: float, raised: bool = False) -> None:
+        super().__init__(basis, beliefs.BUMPS[0], knee, raised)
         self.words = f"x is smooth over about 1/{knee:.0f} of the grid"
 
 
@@ -118,18 +120,21 @@ class ByIndex(Smooth):
 
 
 class Channels(Prior):
-    """x is smooth to order 2 along one axis, and its lines along that axis are unrelated."""
+    """x is smooth to order 2 along some axes, and its lines or planes along those are unrelated."""
 
     informative, quadrature, preconditioned, order = True, False, True, 2
     basis: Waves
 
-    def __init__(self, basis: Waves, axis: int) -> None:
-        super().__init__(f"x is smooth along axis {axis} alone", basis, {2: beliefs.ONE_AXIS})
-        f = basis.frequencies()[axis]
-        line = np.append(beliefs.DOMINANCE**2, (f[1:] / f[1]) ** -4.0)
-        self._line = np.expand_dims(
-            line / line.mean(), [a for a in range(len(basis.shape)) if a != axis]
-        )
+    def __init__(self, basis: Waves, *axes: int) -> None:
+        which = f"axis {axes[0]}" if len(axes) == 1 else "axes {} and {}".format(*axes)
+        super().__init__(f"x is smooth along {which} alone", basis, {2: beliefs.ONE_AXIS})
+        f = basis.frequencies()
+        lowest = min(f[axis][1] for axis in axes)
+        squares = reduce(np.add.outer, [(f[axis] / lowest) ** 2 for axis in axes])
+        power = np.maximum(squares, 1) ** -2.0
+        power.flat[0] = beliefs.DOMINANCE**2
+        others = [axis for axis in range(len(basis.shape)) if axis not in axes]
+        self._power = np.expand_dims(power / power.mean(), others)
 
     def variances(self) -> Array:
-        return np.broadcast_to(self._line, self.basis.shape).flatten()
+        return np.broadcast_to(self._power, self.basis.shape).flatten()

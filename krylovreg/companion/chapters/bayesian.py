@@ -75,7 +75,7 @@ def signal_samples(A: Array, x: Array, seed: int) -> dict[str, Array]:
 def image_samples(side: int, seed: int) -> dict[str, Array]:
     """Draw an image from the prior for unrelated channels."""
     waves = Waves((side // 2, side), free_ends=True)
-    rows = _samples(Channels(waves, axis=1), 1, np.random.default_rng(seed)).reshape(waves.shape)
+    rows = _samples(Channels(waves, 1), 1, np.random.default_rng(seed)).reshape(waves.shape)
     # Each row has a level of its own, which would hide the rest.
     return {"smooth along one axis": rows - rows.mean(axis=1, keepdims=True)}
 
