@@ -3,7 +3,7 @@
 Light from beyond the frame reaches the pixels at its edges. No boundary model predicts it, and at
 low noise the misfit rings through the whole picture. So the unknown x has a margin, and minimizes
 ‖Ax − b‖² + λ²‖Lx‖² with L the gradient. Pixels that are no data are left out of the misfit, and
-the scene behind them is solved for as the margin is.
+the scene behind them is solved for as the margin is. Under shot noise, bright pixels weigh less.
 
 λ and the noise come from marginal likelihood, as in `solve`. LSQR with a cosine preconditioner then
 needs only a few dozen steps. With the prior "edges", the penalty is total variation instead.
@@ -22,7 +22,15 @@ from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array
 from krylovreg.operators.blur import cropped_convolution
 from krylovreg.photographs.masks import steep_rims, unexplained
-from krylovreg.photographs.spectrum import fit_noise, gradient, is_starry, tiles, transfer
+from krylovreg.photographs.shot import relative_variance
+from krylovreg.photographs.spectrum import (
+    fit_noise,
+    gradient,
+    is_starry,
+    tiles,
+    transfer,
+    windowed_mean,
+)
 from krylovreg.solvers.convex.admm import Problem, Run
 from krylovreg.solvers.convex.weight import fit_edges
 from krylovreg.solvers.least_squares import lsqr
@@ -83,17 +91,20 @@ def deblur(
     if blurred is None and (rims := steep_rims(b, seen, psf)).any():
         kept[box], hidden = rims, hidden | rims
         seen = usable(hidden)
+    variance = relative_variance(b, seen, least_noise)
     for refits in range(_REFITS + 1):
         lam, noise, as_white = fit_noise(b, psf, least_noise, seen)
         lam = _CAUTION * min(max(lam, _LEAST_LAM), _MOST_LAM)
-        scene = _Scene(b, psf, seen)
+        if variance is not None:
+            variance /= windowed_mean(variance, psf, seen)
+        scene = _Scene(b, psf, seen, variance)
         whole = _tikhonov(scene, lam, progress)
         if blurred is not None:  # the fit cannot follow bright stars either
             break
-        sharp = unexplained(b, scene.blur.apply(whole), seen, psf, least_noise) & ~hidden
+        sharp = unexplained(b, scene.blur.apply(whole), seen, psf, least_noise, variance) & ~hidden
         if sharp.any() and not kept.any():  # λ alone may keep the fit from following strong edges
             loose = scene.blur.apply(_tikhonov(scene, lam / _LOOSER, progress))
-            sharp &= unexplained(b, loose, seen, psf, least_noise).any()
+            sharp &= unexplained(b, loose, seen, psf, least_noise, variance).any()
         kept[box] |= sharp
         rest = usable(hidden := hidden | sharp)
         if refits == _REFITS or not (sharp.any() and rest.any()):
@@ -123,21 +134,30 @@ def _spare_the_sky(x: Array, b: Array, hidden: Array, noise: float, size: tuple[
 
 
 class _Scene:
-    """A scene that has a margin around the picture. A blurs it, and keeps the pixels `seen`."""
+    """A scene that has a margin around the picture. A blurs it, and keeps the pixels `seen`.
 
-    def __init__(self, b: Array, psf: Array, seen: Array) -> None:
+    Its rows are weighted if the noise has a `variance` for each pixel, relative to the mean.
+    `noise` is then the deviation that is left in them, relative to the same.
+    """
+
+    def __init__(self, b: Array, psf: Array, seen: Array, variance: Array | None) -> None:
         margins = tuple(_margin(n, k // 2) for n, k in zip(b.shape, psf.shape, strict=True))
         self.blur = cropped_convolution(b.shape, psf, "reflect", margins)
         self.psf, self.seen, self.shape = psf, seen, self.blur.input_shape
         self.frame = tuple(slice(m, m + n) for m, n in zip(margins, b.shape, strict=True))
         b = b.astype(np.float32)
         self.A, self.b = adapt(self.blur, b.dtype), b.ravel()
-        if not seen.all():
-            A, keep = self.A, seen.ravel()
+        self.variance, self.noise, weights = variance, 1.0, seen
+        if variance is not None:
+            weights = seen / np.sqrt(np.maximum(variance, 1))
+            self.noise = math.sqrt(np.mean((weights**2 * variance)[seen]))
+        if variance is not None or not seen.all():
+            A, keep = self.A, weights.ravel()
             self.A = Operator(
                 A.shape, A.dtype, lambda v: keep * A.matvec(v), lambda u: A.rmatvec(keep * u)
             )
             self.b = keep * self.b
+        if not seen.all():
             b = b[tuple(ndimage.distance_transform_edt(~seen, None, False, True))]  # the nearest
         self.start = np.pad(b, [(m, m) for m in margins], "edge")
 
@@ -146,14 +166,15 @@ def _total_variation(scene: _Scene, noise: float, progress: bool | None) -> tupl
     """Return x and its weight. The search for that is costly, so it runs on a typical part."""
     b = scene.start[scene.frame]
     where = _typical(b, scene.seen, [max(_PART, 4 * k) for k in scene.psf.shape])
-    part = _Scene(b[where], scene.psf, scene.seen[where])
+    variance = None if scene.variance is None else scene.variance[where]
+    part = _Scene(b[where], scene.psf, scene.seen[where], variance)
     rows = int(part.seen.sum())
     fit = fit_edges(
         part.A,
         part.b,
         kind="edges",
         shape=part.shape,
-        noise_norm=noise * math.sqrt(rows),
+        noise_norm=noise * part.noise * math.sqrt(rows),
         rows=rows,
         max_iter=None if part.seen.all() else _MASKED_STEPS,
         progress=progress,

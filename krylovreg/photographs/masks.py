@@ -58,14 +58,21 @@ def sharp_edges(b: Array, rounding: float) -> Array:
     return edges & (edges.mean() < 0.25 and not ndimage.minimum_filter(edges, 25).any())
 
 
-def unexplained(b: Array, fit: Array, seen: Array, psf: Array, least_noise: float) -> Array:
-    """Mark the surroundings of the edges in b that its fit, a blurred scene, cannot follow."""
+def unexplained(
+    b: Array, fit: Array, seen: Array, psf: Array, least_noise: float, variance: Array | None
+) -> Array:
+    """Mark the surroundings of the edges in b that its fit, a blurred scene, cannot follow.
+
+    `variance` is that of each pixel's noise up to a factor, or None if all have the same.
+    """
     # Regularization leaves a residual at stars and strong edges too, but a smooth one.
     rough = seen * (b - fit).astype(np.float32)
     rough = abs(rough - ndimage.uniform_filter(rough, 5)) * seen
-    noisy = rough[seen & ~_flat(b)]  # a painted surround has no noise
-    noise = max(float(np.median(noisy)) / 0.6745 if noisy.size else 0.0, least_noise)
-    found = rough > max(_OF_RESIDUAL * noise, _OF_RANGE / 4 * float(np.ptp(b[seen])))
+    scale = 1.0 if variance is None else np.sqrt(variance)
+    noisy = (rough / scale)[seen & ~_flat(b)]  # a painted surround has no noise
+    typical = float(np.median(noisy)) / 0.6745 if noisy.size else 0.0
+    noise = np.maximum(typical * scale, least_noise)
+    found = rough > np.maximum(_OF_RESIDUAL * noise, _OF_RANGE / 4 * float(np.ptp(b[seen])))
     if not found.any():
         return found
     # Noise grows with the light, and so may a faint error of the psf.

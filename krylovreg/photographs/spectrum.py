@@ -72,6 +72,14 @@ def fit_noise(b: Array, psf: Array, least_noise: float, seen: Array) -> tuple[fl
     return lam * cut_off, max(noise * pixel, least_noise), max(noise * cut_off, least_noise)
 
 
+def windowed_mean(values: Array, psf: Array, seen: Array) -> float:
+    """Average over the picture as `fit_noise` does, whose windows favour the middle."""
+    shape = np.minimum(values.shape, [max(_TILE, 4 * k) for k in psf.shape])
+    window, parts = _window(shape) ** 2, tiles(values.shape, shape, 3)
+    total = sum(np.sum(window * seen[t] * values[t]) for t in parts)
+    return float(total / sum(np.sum(window * seen[t]) for t in parts))
+
+
 def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
     """Estimate the width of a Gaussian blur, from where the power of b leaves a sharp picture's."""
     unknown = Width(0.0, 0.0, math.inf)
@@ -214,7 +222,7 @@ def _periodogram(b: Array, seen: Array, most: list[int]) -> tuple[Array, tuple[A
     leak the strong low frequencies. So b is then prewhitened, by taking its Laplacian.
     """
     shape = np.minimum(b.shape, most)
-    window = np.outer(*(np.hanning(n + 2)[1:-1] for n in shape))
+    window = _window(shape)
     parts = tiles(b.shape, shape, 3)
     grid = 2 * np.pi * fft.fftfreq(shape[0]), 2 * np.pi * fft.rfftfreq(shape[1])
     if seen.all():
@@ -226,6 +234,10 @@ def _periodogram(b: Array, seen: Array, most: list[int]) -> tuple[Array, tuple[A
     total = sum(abs(fft.rfft2(window * whitened[t])) ** 2 for t in parts)
     gain = gradient(*grid) ** 2 * sum(np.sum((window * fade[t]) ** 2) for t in parts)
     return total / np.where(gain > 0, gain, np.inf), grid
+
+
+def _window(shape: Array) -> Array:
+    return np.outer(*(np.hanning(n + 2)[1:-1] for n in shape))
 
 
 def _bands(key: Array, *values: Array) -> list[Array]:

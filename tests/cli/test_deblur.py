@@ -13,6 +13,7 @@ from krylovreg.files import pictures
 from krylovreg.photographs import deblurring
 from krylovreg.photographs.background import readings
 from krylovreg.photographs.masks import not_scene, steep_rims
+from krylovreg.photographs.shot import relative_variance
 
 CROP = np.s_[100:190, 170:281]
 
@@ -591,3 +592,31 @@ def test_grain_is_not_amplified_under_a_given_psf(psf, prior):
     np.save("psf.npy", psf)
     assert deblur(f"a.png -o x.png --psf psf.npy --prior {prior}") == 0
     assert error("x.png", scene) < error("a.png", scene)
+
+
+def cells():
+    i, j = np.indices((96, 96))
+    return 2 + 120.0 * sum(np.hypot(i - a, j - b) < 12 for a, b in [(20, 25), (45, 65), (72, 30)])
+
+
+@pytest.mark.parametrize(("prior", "share"), [("smooth", 0.9), ("edges", 0.7)])
+@pytest.mark.parametrize("photons", [1, 30])
+def test_bright_cells_with_shot_noise_are_restored(photons, prior, share, capsys):
+    x = photons * cells()
+    save("a.tif", np.random.default_rng(0).poisson(ndimage.gaussian_filter(x, 1.5)), np.uint16)
+    assert deblur(f"a.tif -o x.tif --sigma 1.5 --prior {prior}") == 0
+    assert error("x.tif", x) < share * error("a.tif", x)
+    assert "at edges too sharp" not in capsys.readouterr().err
+
+
+def test_the_variance_of_shot_and_read_noise_is_found():
+    rng, light = np.random.default_rng(0), np.tile(np.linspace(10, 400, 200), (200, 1))
+    variance = relative_variance(rng.normal(rng.poisson(light), 5), light > 0, 0.3)
+    assert variance[:, [20, 180]].mean(axis=0) == pytest.approx(25 + light[0, [20, 180]], rel=0.1)
+
+
+@pytest.mark.parametrize("noise", [0, 1, 4, 15])
+@pytest.mark.parametrize("scene", [cells, data.brick, data.camera])
+def test_white_noise_is_not_taken_for_shot_noise(scene, noise):
+    b = np.random.default_rng(0).normal(ndimage.gaussian_filter(1.0 * scene(), 1.3), noise)
+    assert relative_variance(b.round().clip(0, 255), np.ones(b.shape, bool), 0.29) is None
