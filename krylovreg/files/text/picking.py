@@ -149,7 +149,7 @@ def _under(
     if any(_parts_a_stamp(names, row) for names in headers):
         _warn_of_spaces(block, j)
     if not block.first <= j < block.last:
-        raise columns.ColumnError(f"column {j + 1} holds no numbers.")
+        raise _no_numbers(block, j, j + 1)
     if column != str(j + 1):
         _check_name(block, column, j, headers)
         own = (name for way in ways for name in way[j : j + 1])
@@ -170,11 +170,20 @@ def _under(
     return j, ", ".join(dict.fromkeys(filter(None, names)))
 
 
+def _no_numbers(block: layout.Block, j: int, number: int) -> columns.ColumnError:
+    """Say what cell j holds, which the user knows as the column with this number."""
+    cell = block.column(j)[0]
+    return columns.ColumnError(
+        f"column {number} holds no numbers: line {block.lines[0][0]} has "
+        f"{repr(cell[:40]) if cell else 'nothing'} there. Pick another column by its number."
+    )
+
+
 def _after_time(block: layout.Block, column: str) -> int:
     """Count columns as the program printed them, without the time that a monitor put before."""
     j = columns.position(column, [], block.last - 1) + 1
     if j < block.first:
-        raise columns.ColumnError(f"column {column} holds no numbers.")
+        raise _no_numbers(block, j, int(column))
     if j > 1:
         start, line = block.lines[0]
         warn(
