@@ -14,7 +14,7 @@ from scipy import sparse
 from krylovreg.files import contents, limits
 from krylovreg.files.contents import Matrix
 from krylovreg.files.formats import harwell_boeing, hdf5, matlab, matrix_market, npy, octave
-from krylovreg.files.text import columns, decoding, labels, picking, table
+from krylovreg.files.text import columns, decoding, ending, labels, picking, table
 from krylovreg.files.text.search import Found
 from krylovreg.files.text.values import Allow, GapError
 
@@ -286,6 +286,7 @@ def _parse(
         limits.check_expansion(packed, needed, limits.FREE_GZIP_BYTES)
     if harwell_boeing.recognizes(text):
         return harwell_boeing.read(text, name, as_b=length is not None)
+    ending.check(data, text)
     if is_market:
         return _column(matrix_market.read(text), name)
     if octave.recognizes(text):

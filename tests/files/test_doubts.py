@@ -16,3 +16,17 @@ def read(folder, text, pick=""):
 def test_a_column_of_words_is_quoted(tmp_path):
     with pytest.raises(ValueError, match="column 2 holds no numbers: line 2 has 'PM' there"):
         read(tmp_path, "Time Signal Air Temp\n" + 4 * "01:00:00 PM 3.5 20.5\n", ":Signal")
+
+
+@pytest.mark.parametrize(
+    ("end", "value"), [("1234.5", 1234.5), ("12", 12), ("12.25\0\0", 12.25), ("1\0", 1)]
+)
+def test_a_last_line_that_is_cut_short_is_named(tmp_path, end, value):
+    with pytest.warns(UserWarning, match="line 5 may be cut short"):
+        b = read(tmp_path, "t,y\n0,10.25\n1,30.50\n2,20.75\n3," + end, ":y")
+    assert_array_equal(b, [10.25, 30.5, 20.75, value])
+
+
+@pytest.mark.parametrize("end", ["1.50", "1.5\n", "1.5\n\0\0", "1.5\n# run 2"])
+def test_a_complete_last_line_draws_no_warning(tmp_path, end):
+    assert_array_equal(read(tmp_path, "10.25\n30.50\n20.75\n" + end), [10.25, 30.5, 20.75, 1.5])
