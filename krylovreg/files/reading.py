@@ -6,12 +6,13 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from krylovreg.files import contents, limits
+from krylovreg.files import axes, contents, limits
 from krylovreg.files.contents import Matrix
 from krylovreg.files.formats import harwell_boeing, hdf5, matlab, matrix_market, npy, octave
 from krylovreg.files.text import columns, decoding, ending, labels, picking, table
@@ -41,6 +42,8 @@ class Log:
     def __init__(self, note: Callable[[str], object]) -> None:
         self._note = note
         self.last: Found | None = None
+        self.last_axes: list[axes.Axis] = []
+        self.matrix_axes: list[axes.Axis] = []
         self._labels: dict[Path, list[labels.Column]] = {}
 
     def add(self, path: Path, found: Found, page: str) -> None:
@@ -109,9 +112,12 @@ def read_matrix(spec: str, picks: Mapping[str, str | None], log: Log) -> Matrix:
     """Read A without those of its own columns that `picks` name, such as {"b": "FILE:y"}."""
     taken = {role: j for role, pick in picks.items() if pick and (j := _own_column(spec, pick))}
     if not taken:
-        return read(spec, log=log)
+        A = read(spec, log=log)
+        log.matrix_axes = log.last_axes
+        return A
     without, quiet = set(taken.values()), Log(lambda _: None)
     A = _read(spec, None, Allow.GAPS, quiet, without)
+    log.matrix_axes = quiet.last_axes
     if quiet.last is None:  # no text table, which leaves them out by itself
         A = A[:, [j for j in range(A.shape[1]) if j - A.shape[1] not in without]]
     path = locate(spec)[0]
@@ -268,7 +274,13 @@ def _parse(
             return contents.choose({key: array[key] for key in contents.fields(array.dtype)}, name)
         return _column(array, name)
     if hdf5.recognizes(data):
-        return _variable(hdf5.read, data, name)
+        own: list[axes.Axis] = []
+        matrix = _variable(partial(hdf5.read, axes=own), data, name)
+        if log:
+            log.last_axes = own
+            if length is not None:
+                axes.compare(log.matrix_axes, own)
+        return matrix
     if matlab.recognizes(data):
         return _variable(matlab.read, data, name)
     for marks, cause in _FOREIGN.items():

@@ -30,3 +30,26 @@ def test_a_last_line_that_is_cut_short_is_named(tmp_path, end, value):
 @pytest.mark.parametrize("end", ["1.50", "1.5\n", "1.5\n\0\0", "1.5\n# run 2"])
 def test_a_complete_last_line_draws_no_warning(tmp_path, end):
     assert_array_equal(read(tmp_path, "10.25\n30.50\n20.75\n" + end), [10.25, 30.5, 20.75, 1.5])
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "ours", "theirs", "doubt"),
+    [
+        ("zt", [0, 1], [0, 1], "'t' is A's second"),
+        ("tz", [0, 1], [1, 0], "row 1 has 1, and in A 0"),
+        ("tz", [b"a", b"b"], [b"b", b"a"], "row 1 has b, and in A a"),
+        ("tz", [0.1, 0.2], np.float32([0.1, 0.2]), None),
+        ("tt", [0, 1], [0, 1], None),
+    ],
+)
+def test_dimensions_are_compared(tmp_path, recwarn, dimensions, ours, theirs, doubt):
+    A, b, log = [[1, 2], [3, 4]], [5, 6], reading.Log(print)
+    for name, values, names, scale in ("A", A, dimensions, ours), ("b", b, "t", theirs):
+        with h5py.File(tmp_path / name, "w") as file:
+            file["v"], file["t"], file["z"] = values, scale, scale
+            for k, key in enumerate(names):
+                file[key].make_scale(key)
+                file["v"].dims[k].attach_scale(file[key])
+    assert_array_equal(reading.read_matrix(f"{tmp_path / 'A'}:v", {}, log), A)
+    assert_array_equal(reading.read_data(f"{tmp_path / 'b'}:v", 2, None, log), b)
+    assert [doubt in str(each.message) for each in recwarn] == ([True] if doubt else [])

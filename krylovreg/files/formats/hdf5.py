@@ -20,6 +20,7 @@ import numpy as np
 from krylovreg.core import extras
 from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
+from krylovreg.files.axes import Axis
 from krylovreg.files.contents import Matrix, Unloaded
 from krylovreg.files.formats import octave
 
@@ -33,8 +34,8 @@ def recognizes(data: bytes) -> bool:
     return _MARK in (data[:8], data[512:520])
 
 
-def read(data: bytes, name: str | None) -> Matrix:
-    """Return the named variable, or the only one."""
+def read(data: bytes, name: str | None, axes: list[Axis]) -> Matrix:
+    """Return the named variable, or the only one. Its dimensions are put into `axes`."""
     extras.require("cli", "An HDF5 or version 7.3 .mat file", "h5py")
     # -P keeps the user's scripts in the current folder from being imported.
     command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[3])]
@@ -47,7 +48,7 @@ def read(data: bytes, name: str | None) -> Matrix:
         last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise ValueError(f"the HDF5 library failed on it, so it may be damaged. {last_words}")
     # This pickle is the child's own, and no part of the file.
-    answer, doubts = pickle.loads(child.stdout)
+    answer, axes[:], doubts = pickle.loads(child.stdout)
     if isinstance(answer, Exception):
         raise answer
     for doubt in doubts:
@@ -56,17 +57,19 @@ def read(data: bytes, name: str | None) -> Matrix:
 
 
 def _serve() -> None:
+    axes: list[Axis] = []
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
-            answer = load(*pickle.load(sys.stdin.buffer))
+            data, name = pickle.load(sys.stdin.buffer)
+            answer = load(data, name, axes)
         except (ValueError, MemoryError) as error:
             answer = error
     doubts = [str(doubt.message) for doubt in caught or [] if doubt.category is UserWarning]
-    pickle.dump((answer, doubts), sys.stdout.buffer)
+    pickle.dump((answer, axes, doubts), sys.stdout.buffer)
 
 
 @contents.damage("HDF5")
-def load(data: bytes, name: str | None) -> Matrix:
+def load(data: bytes, name: str | None, axes: list[Axis] | None = None) -> Matrix:
     """Do the work of `read` in this process."""
     import h5py
 
@@ -77,7 +80,10 @@ def load(data: bytes, name: str | None) -> Matrix:
         if name and name not in found:
             name = ".".join(_followed(file, name.split("/" if "/" in name else ".")))
             name = name if name in found else name.replace(".value", "")
-        return contents.choose(found, name)
+        matrix = contents.choose(found, name)
+        if axes is not None:
+            axes[:] = reader.axes
+        return matrix
 
 
 def _followed(file: Any, path: list[str], hops: int = 16) -> list[str]:
@@ -100,6 +106,7 @@ class _Reader:
     def __init__(self, file_size: int, from_matlab: bool) -> None:
         self._file_size, self._from_matlab = file_size, from_matlab
         self._unpacked = 0
+        self.axes: list[Axis] = []  # of the variable that was loaded
 
     def variables(self, group: Any, prefix: str, seen: set) -> Iterator[tuple[str, Matrix]]:
         for key, item in _members(group).items():
@@ -138,7 +145,27 @@ class _Reader:
     def _dense(self, item: Any, flip: bool, field: str | None = None) -> Array:
         limits.check_shape(item.shape)
         values = _unpacked(self._values(item, field), item.attrs)
+        self.axes = [self._axis(item, k) for k in range(item.ndim)][:: -1 if flip else 1]
         return values.T if flip else values
+
+    def _axis(self, item: Any, k: int) -> Axis:
+        names, coordinates = set(), None
+        # A scale that cannot be read is no reason to refuse the values.
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            names.add(item.dims[k].label)
+            scale = item.dims[k][0]
+            names.add(scale.name.rpartition("/")[2])
+            blank = "not a netCDF variable" in str(scale.attrs.get("NAME"))
+            if scale.shape == (item.shape[k],) and not blank:
+                coordinates = self._coordinates(scale)
+        given = {name for name in names if name and not name.startswith("phony_dim")}
+        return Axis(item.shape[k], given, coordinates)
+
+    def _coordinates(self, scale: Any) -> Array:
+        if _numeric(scale.dtype):
+            return _unpacked(self._values(scale), scale.attrs)
+        self._admit(scale)
+        return np.array([word.strip()[:60] for word in scale.asstr(errors="replace")[()]])
 
     def _sparse(self, group: Any, shape: tuple[int, int], keys: tuple[str, ...]) -> Matrix:
         members = _members(group)
@@ -146,14 +173,17 @@ class _Reader:
         parts = (self._values(members[k]).ravel() if k in members else np.empty(0) for k in keys)
         return contents.from_columns(shape, *parts)
 
-    def _values(self, item: Any, field: str | None = None) -> Array:
+    def _admit(self, item: Any) -> None:
         if item.external or item.is_virtual:
             raise ValueError("its values lie in other files, which are not followed.")
-        if not field and not _numeric(item.dtype):
-            raise ValueError(f"it holds values of type {item.dtype}, which are not numbers.")
         count = max(math.prod(item.shape), math.prod(item.chunks or ()))
         self._unpacked += count * item.dtype.itemsize
         limits.check_expansion(self._file_size, self._unpacked)
+
+    def _values(self, item: Any, field: str | None = None) -> Array:
+        if not field and not _numeric(item.dtype):
+            raise ValueError(f"it holds values of type {item.dtype}, which are not numbers.")
+        self._admit(item)
         values = np.asarray(item[field or ()])
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
 
