@@ -21,7 +21,8 @@ from krylovreg.files.text.values import Allow, GapError
 
 _LEAVE_OUT = "To leave a value of b out, list the errors of b, and give it the error inf."
 # What loggers write for a missing reading, and meters for an overload.
-_CODES = -999, -999.25, -999.9, -999.99, -9999, -9999.9, -99999, -32768, 9.9e37, -9.9e37, 9.91e37
+_CODES = -999.25, -32768
+_NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 10) for part in range(5)]
 _FOREIGN = {
     (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"\x1f\x8b"): "it is packed. Unpack it first.",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
@@ -398,9 +399,9 @@ def _checked(matrix: Matrix, allow: Allow) -> Matrix:
 
 
 def _check_codes(spec: object, b: Matrix, used: Matrix) -> None:
-    coded = np.isin(b, _CODES)
-    if (coded & used).any() and not coded.all() and abs(b[~coded]).max() < abs(b[coded] / 3).min():
-        i = (coded & used).argmax()
+    coded = np.isin(b, _CODES) | np.isin(abs(b), _NINES) | (abs(b) >= np.float64(1e30))
+    if not coded.all() and (far := coded & used & (abs(b / 3) > abs(b[~coded]).max())).any():
+        i = far.argmax()
         warnings.warn(
             f"{spec}: value {i + 1} is {b[i]:g}, which instruments write for a missing reading, "
             f"but it was read as data. {_LEAVE_OUT}",

@@ -53,3 +53,9 @@ def test_dimensions_are_compared(tmp_path, recwarn, dimensions, ours, theirs, do
     assert_array_equal(reading.read_matrix(f"{tmp_path / 'A'}:v", {}, log), A)
     assert_array_equal(reading.read_data(f"{tmp_path / 'b'}:v", 2, None, log), b)
     assert [doubt in str(each.message) for each in recwarn] == ([True] if doubt else [])
+
+
+@pytest.mark.parametrize("code", [9999, -999999, 999.9, 9.96921e36, -1e30])
+def test_nines_and_huge_values_may_be_codes(tmp_path, code):
+    with pytest.warns(UserWarning, match="value 2 is .* missing reading"):
+        assert_array_equal(read(tmp_path, f"1.5\n{code}\n2.5\n0.5\n"), [1.5, code, 2.5, 0.5])
