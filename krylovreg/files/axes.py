@@ -25,20 +25,20 @@ def compare(of_matrix: Sequence[Axis], of_vector: Sequence[Axis]) -> None:
     own = next((axis for axis in of_vector if axis.length == rows.length), None)
     if own is None:
         return
+    ours, theirs = own.coordinates, rows.coordinates
     if (shared := own.names & columns.names) and not own.names & rows.names:
         warnings.warn(
             f"its dimension {min(shared)!r} is A's second and not its first, so A is probably "
             "transposed. Save A with that dimension first.",
             stacklevel=2,
         )
-    elif (ours := own.coordinates) is not None and (theirs := rows.coordinates) is not None:
-        if (wrong := _differences(ours, theirs)).any():
-            i = wrong.argmax()
-            warnings.warn(
-                f"its coordinates differ from those of A's rows: row {i + 1} has {ours[i]}, and in "
-                f"A {theirs[i]}. Rows are matched by position, so give both the same order.",
-                stacklevel=2,
-            )
+    elif ours is not None and theirs is not None and (wrong := _differences(ours, theirs)).any():
+        i = wrong.argmax()
+        warnings.warn(
+            f"its coordinates differ from those of A's rows: row {i + 1} has {ours[i]}, and in "
+            f"A {theirs[i]}. Rows are matched by position, so give both the same order.",
+            stacklevel=2,
+        )
 
 
 def _differences(a: Array, b: Array) -> Array:

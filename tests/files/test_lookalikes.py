@@ -34,7 +34,7 @@ def read(tmp_path):
     ("header", "row", "column", "last"), [("K;I", "{i};{b}", "I", "1.100"), ("I", "{b}", 0, "987")]
 )
 def test_points_that_may_mark_thousands_warn(read, header, row, column, last):
-    values = ["2.774", "1.003", "3.100", "2.500", last]
+    values = ["2.774", "1.003", "3.100", "2.500", f"{last}\n"]
     b = read(header, row, column, values=values, warning=r"line 2.*may mean 2774")
     assert b[0] == 2.774
 

@@ -4,6 +4,7 @@ import re
 from itertools import takewhile
 
 from krylovreg.files.text.cells import looks_numeric, warn
+from krylovreg.files.text.layout import is_word
 
 _SAMPLE = 1000  # rows
 
@@ -26,12 +27,14 @@ def check(data: bytes, text: str) -> None:
 
 
 def _cells(line: str) -> list[str]:
-    return re.findall(r'[^\s,;|"]+', line)
+    return re.split(r" *[,;|\t] *| +", line.replace('"', "").strip(" "))
 
 
 def _is_short(last: list[str], before: list[list[str]]) -> bool:
     rows = list(takewhile(lambda row: any(map(looks_numeric, row)), reversed(before)))
-    if len(rows) < 3:
+    # A gap is dealt with as such, and a line that alone starts with a word is a note.
+    note = is_word(last[0]) and not any(is_word(row[0]) for row in rows[:1])
+    if len(rows) < 3 or note or not re.search(r"\d", last[-1]):
         return False
     if len(last) < min(map(len, rows)):
         return True
