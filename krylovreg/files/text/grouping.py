@@ -42,30 +42,32 @@ def check_thousands(block: layout.Block, first: int, last: int) -> None:
     In quotes, "1,477" among 274 is refused: that is how a spreadsheet writes counts.
     """
     rows = [(k, block.split(line)) for k, line in block.lines[:_SAMPLE]]
-    marked, whole = [], 0
-    for k, row in rows:
-        for cell in (cells.number_and_unit(cell)[0].strip() for cell in row[first:last]):
-            if found := _MARKED.fullmatch(cell):
-                marked.append((k, cell, found[1]))
-            elif _SMALL.fullmatch(cell):
-                whole = max(whole, abs(int(cell)))
-            elif not layout.is_missing(cell):
-                return
+    marked, whole, mixed = [], 0, False
+    for j in range(first, last):
+        column = [(k, cells.number_and_unit(c)[0].strip()) for k, r in rows for c in r[j : j + 1]]
+        small = [abs(int(cell)) for _, cell in column if _SMALL.fullmatch(cell)]
+        rest = [(k, c) for k, c in column if not (_SMALL.fullmatch(c) or layout.is_missing(c))]
+        if all(_MARKED.fullmatch(cell) for _, cell in rest):
+            marked, whole = marked + rest, max([whole, *small])
+        else:
+            mixed = True
     if not marked:
         return
-    line, cell, mark = marked[0]
-    others = [c.strip() for _, row in rows for c in row if mark in c and cells.looks_numeric(c)]
-    if not all(map(_MARKED.fullmatch, others)):
+    line, cell = min(marked, key=lambda found: found[0])
+    mark = cell[-4]
+    # Any number in which that mark can only be a decimal one settles it.
+    numbers = (cells.number_and_unit(c)[0].strip() for _, row in rows for c in row if mark in c)
+    if not all(_MARKED.fullmatch(c) for c in numbers if mark in c and cells.looks_numeric(c)):
         return
-    quoted = mark == "," and block.delimiter != ";" and f'"{cell}"' in dict(block.lines)[line]
-    if quoted and whole > 99:
+    quoted = block.delimiter != ";" and f'"{cell}"' in dict(block.lines)[line]
+    if quoted and mark == "," and whole > 99 and not mixed:
         raise ValueError(
             f"line {line}: the comma in {cell!r} may mark thousands, as other values are whole "
             "numbers. Save the file with decimal points and no marks for thousands."
         )
-    # Semicolons go with decimal commas. Elsewhere, "987" among "1.024" is the sign.
-    suspect = (block.delimiter == ";" and mark == ".") or (whole > 99 and len(marked) > 2)
-    if suspect or (quoted and whole):
+    # Commas between the cells go with decimal points, unless "987" stands among "1.024".
+    plain = mark == "." and (block.delimiter or "").startswith(",") and not quoted
+    if not plain or (whole > 99 and len(marked) > 2):
         warn(
             f"{cell!r} (line {line}) was read as a decimal fraction, but may mean "
             f"{cell.replace(mark, '')}. If it does, save the file without marks for thousands."
