@@ -42,7 +42,8 @@ def check_thousands(block: layout.Block, first: int, last: int) -> None:
     In quotes, "1,477" among 274 is refused: that is how a spreadsheet writes counts.
     """
     rows = [(k, block.split(line)) for k, line in block.lines[:_SAMPLE]]
-    marked, whole, mixed = [], 0, False
+    marked: list[tuple[int, str]] = []
+    whole, mixed = 0, False
     for j in range(first, last):
         column = [(k, cells.number_and_unit(c)[0].strip()) for k, r in rows for c in r[j : j + 1]]
         small = [abs(int(cell)) for _, cell in column if _SMALL.fullmatch(cell)]
