@@ -6,21 +6,23 @@ import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from krylovreg.files import contents, limits
+from krylovreg.files import axes, contents, limits
 from krylovreg.files.contents import Matrix
 from krylovreg.files.formats import harwell_boeing, hdf5, matlab, matrix_market, npy, octave
-from krylovreg.files.text import columns, decoding, labels, picking, table
+from krylovreg.files.text import columns, decoding, ending, labels, picking, table
 from krylovreg.files.text.search import Found
 from krylovreg.files.text.values import Allow, GapError
 
 _LEAVE_OUT = "To leave a value of b out, list the errors of b, and give it the error inf."
 # What loggers write for a missing reading, and meters for an overload.
-_CODES = -999, -999.25, -999.9, -999.99, -9999, -9999.9, -99999, -32768, 9.9e37, -9.9e37, 9.91e37
+_CODES = -999.25, -32768
+_NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 10) for part in range(5)]
 _FOREIGN = {
     (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"\x1f\x8b"): "it is packed. Unpack it first.",
     (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
@@ -41,6 +43,8 @@ class Log:
     def __init__(self, note: Callable[[str], object]) -> None:
         self._note = note
         self.last: Found | None = None
+        self.last_axes: list[axes.Axis] = []
+        self.matrix_axes: list[axes.Axis] = []
         self._labels: dict[Path, list[labels.Column]] = {}
 
     def add(self, path: Path, found: Found, page: str) -> None:
@@ -109,9 +113,12 @@ def read_matrix(spec: str, picks: Mapping[str, str | None], log: Log) -> Matrix:
     """Read A without those of its own columns that `picks` name, such as {"b": "FILE:y"}."""
     taken = {role: j for role, pick in picks.items() if pick and (j := _own_column(spec, pick))}
     if not taken:
-        return read(spec, log=log)
+        A = read(spec, log=log)
+        log.matrix_axes = log.last_axes
+        return A
     without, quiet = set(taken.values()), Log(lambda _: None)
     A = _read(spec, None, Allow.GAPS, quiet, without)
+    log.matrix_axes = quiet.last_axes
     if quiet.last is None:  # no text table, which leaves them out by itself
         A = A[:, [j for j in range(A.shape[1]) if j - A.shape[1] not in without]]
     path = locate(spec)[0]
@@ -268,7 +275,13 @@ def _parse(
             return contents.choose({key: array[key] for key in contents.fields(array.dtype)}, name)
         return _column(array, name)
     if hdf5.recognizes(data):
-        return _variable(hdf5.read, data, name)
+        own: list[axes.Axis] = []
+        matrix = _variable(partial(hdf5.read, axes=own), data, name)
+        if log:
+            log.last_axes = own
+            if length is not None:
+                axes.compare(log.matrix_axes, own)
+        return matrix
     if matlab.recognizes(data):
         return _variable(matlab.read, data, name)
     for marks, cause in _FOREIGN.items():
@@ -286,6 +299,7 @@ def _parse(
         limits.check_expansion(packed, needed, limits.FREE_GZIP_BYTES)
     if harwell_boeing.recognizes(text):
         return harwell_boeing.read(text, name, as_b=length is not None)
+    ending.check(data, text)
     if is_market:
         return _column(matrix_market.read(text), name)
     if octave.recognizes(text):
@@ -385,9 +399,9 @@ def _checked(matrix: Matrix, allow: Allow) -> Matrix:
 
 
 def _check_codes(spec: object, b: Matrix, used: Matrix) -> None:
-    coded = np.isin(b, _CODES)
-    if (coded & used).any() and not coded.all() and abs(b[~coded]).max() < abs(b[coded] / 3).min():
-        i = (coded & used).argmax()
+    coded = np.isin(b, _CODES) | np.isin(abs(b), _NINES) | (abs(b) >= np.float64(1e30))
+    if not coded.all() and (far := coded & used & (abs(b / 3) > abs(b[~coded]).max())).any():
+        i = far.argmax()
         warnings.warn(
             f"{spec}: value {i + 1} is {b[i]:g}, which instruments write for a missing reading, "
             f"but it was read as data. {_LEAVE_OUT}",
