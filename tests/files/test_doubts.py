@@ -61,12 +61,12 @@ def test_nines_and_huge_values_may_be_codes(tmp_path, code):
         assert_array_equal(read(tmp_path, f"1.5\n{code}\n2.5\n0.5\n"), [1.5, code, 2.5, 0.5])
 
 
-@pytest.mark.parametrize("row", ['a,"7,678"', 'a,"7.678"', "a;7,678", "a\t7.678", "a 7.678"])
+@pytest.mark.parametrize("row", ['a,"7,678"', 'a,"7.678"', "a;7,678", "a;7.678"])
 def test_marks_that_may_all_be_for_thousands_draw_a_warning(tmp_path, row):
     with pytest.warns(UserWarning, match="may mean 7678"):
         assert_array_equal(read(tmp_path, 4 * f"{row}\n", ":2"), 4 * [7.678])
 
 
-@pytest.mark.parametrize("row", ["a,7.678", "0,5;7,678", "0.125\t7.678"])
+@pytest.mark.parametrize("row", ["a,7.678", "a 7.678", "0,5;7,678", "0.125\t7.678"])
 def test_the_file_may_settle_its_decimal_mark(tmp_path, row):
     assert_array_equal(read(tmp_path, 4 * f"{row}\n", ":2"), 4 * [7.678])

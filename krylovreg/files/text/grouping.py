@@ -66,8 +66,9 @@ def check_thousands(block: layout.Block, first: int, last: int) -> None:
             f"line {line}: the comma in {cell!r} may mark thousands, as other values are whole "
             "numbers. Save the file with decimal points and no marks for thousands."
         )
-    # Commas between the cells go with decimal points, unless "987" stands among "1.024".
-    plain = mark == "." and (block.delimiter or "").startswith(",") and not quoted
+    # Three decimals after a point are the commonest of formats. But semicolons go with decimal
+    # commas, and "987" among "1.024" is a sign too.
+    plain = mark == "." and block.delimiter != ";" and not quoted
     if not plain or (whole > 99 and len(marked) > 2):
         warn(
             f"{cell!r} (line {line}) was read as a decimal fraction, but may mean "
