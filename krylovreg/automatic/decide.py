@@ -221,6 +221,8 @@ class _Decision:
             self.problem.probes.is_blind or (self.survey.determined and not smooth)
         ):
             return False
+        if smooth and self.problem.is_undersampled:
+            return True  # rows that overlap leave a correlated residual, even for white noise
         strides = self.engine.data.strides
         return not any(are_correlated(residual[:, None], beliefs.SLIGHT, k)[0] for k in strides)
 

@@ -79,3 +79,15 @@ def test_a_surface_from_slopes_keeps_the_level_that_a_few_heights_show(side):
     heights = (b - A @ x.ravel())[D.shape[0] :]
     offset = np.mean(kr.solve(A, b, sigma=sigma, shape=x.shape).x - x)
     assert offset == pytest.approx(heights.mean(), abs=0.04)  # half its standard error
+
+
+def test_shifted_coarse_frames_are_filtered_and_not_fitted_exactly():
+    def binned(shift):
+        return sparse.csr_array(np.roll(np.kron(np.eye(15, 16), np.ones(4) / 4), shift, axis=1))
+
+    shifts = (0, 0), (1, 2), (2, 3), (3, 1), (4, 4)
+    A = sparse.vstack([sparse.kron(binned(i), binned(j)) for i, j in shifts], "csr")
+    x = gaussian_filter(random((64, 64)), 2)
+    b, D = kr.problems.add_noise(A @ x.ravel(), 0.05), kr.operators.differences(x.shape, order=2)
+    best = min(distance(kr.lsqr(A, b, L=D, damp=lam).x.ravel(), x.ravel()) for lam in (0.01, 0.03))
+    assert distance(kr.solve(A, b, shape=x.shape).x, x) < 1.3 * best
