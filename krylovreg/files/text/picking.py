@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 from krylovreg.core.vectors import Array
-from krylovreg.files.text import cells, columns, fields, grouping, layout, marks
+from krylovreg.files.text import alignment, cells, columns, fields, grouping, layout, marks
 from krylovreg.files.text.cells import Line, warn
 from krylovreg.files.text.search import Found, search
 from krylovreg.files.text.table import LABEL_NAME, NUMBERED
@@ -145,6 +145,10 @@ def _under(
             _refuse_unmatched(block, above, column)
             raise
         j, headers = _field(block, column, joined, width), []
+    if delimiter is None and column != str(j + 1):
+        for name in (names[j] for names in headers if column.casefold() in names[j].casefold()):
+            if (k := _realigned(block, above, name, j)) is not None:
+                return k, name
     ways = headers or joined
     if any(_parts_a_stamp(names, row) for names in headers):
         _warn_of_spaces(block, j)
@@ -168,6 +172,20 @@ def _under(
         _warn_of_spaces(block, j)  # they may mark thousands
     names = (name for way in reversed(headers or joined[:1]) for name in way[j : j + 1])
     return j, ", ".join(dict.fromkeys(filter(None, names)))
+
+
+def _realigned(block: layout.Block, above: list[str], name: str, j: int) -> int | None:
+    """Return the column that the name stands over, with a warning, if that is not column j."""
+    header = next((line for line in reversed(columns.nearest(above)) if name in line), "")
+    rows = [line for _, line in block.lines[:100]]
+    k = alignment.column_under(name, header, rows)
+    if k is None or k == j or not block.first <= k < block.last:
+        return None
+    warn(
+        f"{name!r} stands over column {k + 1}, which was taken, but counting the header's words "
+        f"gives column {j + 1}. To be sure, pick the column by its number."
+    )
+    return k
 
 
 def _no_numbers(block: layout.Block, j: int, number: int) -> columns.ColumnError:
