@@ -45,6 +45,7 @@ class Log:
         self.last: Found | None = None
         self.last_axes: list[axes.Axis] = []
         self.matrix_axes: list[axes.Axis] = []
+        self._matrix: Found | None = None
         self._labels: dict[Path, list[labels.Column]] = {}
 
     def add(self, path: Path, found: Found, page: str) -> None:
@@ -57,6 +58,10 @@ class Log:
                 tuple(s.encode(page, "replace").decode(decoding.WESTERN, "replace") for s in c)
                 for c in own
             ]
+        if self._matrix is not None:
+            labels.check_transposed(self._matrix, own)
+        elif found.names and not self._labels:
+            self._matrix = found
         for other, theirs in self._labels.items():
             labels.compare([*found.labels], own, theirs, other)
         self._labels[path] = own

@@ -10,6 +10,7 @@ import numpy as np
 from krylovreg.core.vectors import Array
 from krylovreg.files.text import layout, times
 from krylovreg.files.text.cells import warn
+from krylovreg.files.text.search import Found
 
 Column = tuple[str, ...]
 _PADDING = re.compile(r"(?<![\d.,])0+(?=\d)")  # S01 and S1 are one label
@@ -44,6 +45,23 @@ def compare(lines: Sequence[int], ours: list[Column], theirs: list[Column], othe
                 "were matched by position, so give both files the same rows, sorted alike."
             )
         return
+
+
+def check_transposed(matrix: Found, ours: list[Column]) -> None:
+    """Warn if our labels name the columns of a square matrix, and not its rows."""
+    A, names = matrix.table, sorted(_plain(matrix.names))
+    counting = any(names == sorted(str(k + i) for i in range(len(names))) for k in (0, 1))
+    if counting or len(A) != len(names) or np.array_equal(A, A.T):
+        return
+
+    def named(labels: list[Column]) -> bool:
+        return any(sorted(_plain(column)) == names for column in labels)
+
+    if named(ours) and not named(columns(matrix.labels.values())):
+        warn(
+            "its row labels are the names of A's columns, so A may be transposed. A needs a row "
+            "for each value of b, and a column for each unknown."
+        )
 
 
 def _plain(column: Column) -> list[str]:

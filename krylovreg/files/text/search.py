@@ -38,6 +38,7 @@ class Found(NamedTuple):
     origin: str = ""
     column: int | None = None  # the picked one, counted from -1 for the last with numbers
     outer: tuple[Heading, ...] = ()  # the first and the last column of a matrix
+    names: tuple[str, ...] = ()  # of all its columns
 
 
 _Reader = Callable[[list[Line], bool], Found]  # of some lines, and whether they are the whole file

@@ -45,18 +45,19 @@ def read(
         found = Found(table, dict([*block.labels().items()][-len(table) :]), "")
         if length is not None:
             return found
-        outer = _outer(table, block, without)
-        return found._replace(origin=_origin(table, outer), outer=outer)
+        headings = _headings(table, block, without)
+        outer = (headings[0], headings[-1]) if len(headings) > 1 else ()
+        names = tuple(heading.name for heading in headings)
+        return found._replace(origin=_origin(table, outer), outer=outer, names=names)
 
     return search(text, length, reader)
 
 
-def _outer(table: Array, block: layout.Block, without: Collection[int]) -> tuple[Heading, ...]:
-    """Return the first and the last column of the matrix, if it has several."""
+def _headings(table: Array, block: layout.Block, without: Collection[int]) -> list[Heading]:
+    """Return how the file knows each column of the matrix."""
     n, width, header = table.shape[1], block.last - block.first, _header(block)
     kept = [j for j in range(width) if j - width not in without][-n:]
-    ends = ((0, kept[0]), (n - 1, kept[-1])) if n > 1 else ()
-    return tuple(Heading(i, block.first + j + 1, "".join(header[j : j + 1])) for i, j in ends)
+    return [Heading(i, block.first + j + 1, "".join(header[j : j + 1])) for i, j in enumerate(kept)]
 
 
 def _origin(table: Array, outer: tuple[Heading, ...]) -> str:
