@@ -223,6 +223,8 @@ class _Decision:
             return False
         if smooth and self.problem.is_undersampled:
             return True  # rows that overlap leave a correlated residual, even for white noise
+        if norm(residual) < self.problem.A.eps ** (2 / 3):
+            return False  # nothing was filtered out but the error of the solve
         strides = self.engine.data.strides
         return not any(are_correlated(residual[:, None], beliefs.SLIGHT, k)[0] for k in strides)
 
