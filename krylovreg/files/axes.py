@@ -1,7 +1,8 @@
-"""Compare the named dimensions of A with that of a vector, as HDF5 and netCDF give them."""
+"""Compare the axes of A with that of a vector: dimensions in HDF5, or numeric labels in text."""
 
 import warnings
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -17,14 +18,14 @@ class Axis(NamedTuple):
     coordinates: Array | None
 
 
-def compare(of_matrix: Sequence[Axis], of_vector: Sequence[Axis]) -> None:
-    """Warn if the vector runs along A's columns, or has other coordinates than A's rows."""
+def compare(of_matrix: Sequence[Axis], of_vector: Sequence[Axis]) -> bool:
+    """Warn, and say so, if the vector runs along A's columns or has other coordinates."""
     if not of_matrix:
-        return
+        return False
     rows, columns = of_matrix[0], of_matrix[-1]
     own = next((axis for axis in of_vector if axis.length == rows.length), None)
     if own is None:
-        return
+        return False
     ours, theirs = own.coordinates, rows.coordinates
     if (shared := own.names & columns.names) and not own.names & rows.names:
         warnings.warn(
@@ -39,6 +40,49 @@ def compare(of_matrix: Sequence[Axis], of_vector: Sequence[Axis]) -> None:
             f"A {theirs[i]}. Rows are matched by position, so give both the same order.",
             stacklevel=2,
         )
+    else:
+        return False
+    return True
+
+
+def trend(values: Array) -> int:
+    """Return 1 for real numbers that rise and never fall, -1 for the opposite, and else 0."""
+    if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+        return 0
+    return int((values[1:] > values[:-1]).any()) - int((values[1:] < values[:-1]).any())
+
+
+def coordinates(dimensions: Sequence[Axis]) -> list[Array]:
+    """Return the coordinates of those dimensions along which they rise or fall."""
+    own = (axis.coordinates for axis in dimensions)
+    return [a.astype(float) for a in own if a is not None and trend(a)]
+
+
+def check_direction(of_matrix: Sequence[Array], of_vector: Sequence[Array]) -> None:
+    """Warn if sorted coordinates span about the range of A's rows, but the other way round."""
+    pairs = [(a, b) for a, b in product(of_matrix, of_vector) if _same_range(a, b)]
+    # An axis that agrees settles it, unless it may only count the rows of each file.
+    if any(trend(a) == trend(b) and not counts(a) and not counts(b) for a, b in pairs):
+        return
+    for a, b in pairs:
+        if trend(a) != trend(b):
+            warnings.warn(
+                f"its axis runs opposite to that of A's rows: from {b[0]:.10g} to {b[-1]:.10g}, "
+                f"and in A from {a[0]:.10g} to {a[-1]:.10g}. Rows were matched by position, so "
+                "reverse those of one file.",
+                stacklevel=2,
+            )
+            return
+
+
+def counts(values: Array) -> bool:
+    """Tell whether the values count from 0 or 1."""
+    return bool(values[0] in (0, 1) and (np.diff(values) == 1).all())
+
+
+def _same_range(a: Array, b: Array) -> bool:
+    apart = max(abs(a.min() - b.min()), abs(a.max() - b.max()))
+    return len(a) == len(b) and bool(apart <= 0.15 * max(np.ptp(a), np.ptp(b)))
 
 
 def _differences(a: Array, b: Array) -> Array:

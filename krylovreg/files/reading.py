@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
+from krylovreg.core.vectors import Array
 from krylovreg.files import axes, contents, limits
 from krylovreg.files.contents import Matrix
 from krylovreg.files.formats import harwell_boeing, hdf5, matlab, matrix_market, npy, octave
@@ -45,10 +46,17 @@ class Log:
         self.last: Found | None = None
         self.last_axes: list[axes.Axis] = []
         self.matrix_axes: list[axes.Axis] = []
+        self.matrix_rows: list[Array] = []  # their sorted coordinates, from any format
         self._matrix: Found | None = None
         self._labels: dict[Path, list[labels.Column]] = {}
 
-    def add(self, path: Path, found: Found, page: str) -> None:
+    def keep_axes(self, of_matrix: list[axes.Axis]) -> None:
+        """Remember the axes of A, which has just been read."""
+        self.matrix_axes = of_matrix
+        labelled = labels.coordinates(self.last) if self.last else []
+        self.matrix_rows = axes.coordinates(of_matrix[:1]) + labelled
+
+    def add(self, path: Path, found: Found, page: str, vector: bool = False) -> None:
         self.last = found
         if found.origin:
             self._note(f"Read {path}: {found.origin}")
@@ -62,8 +70,9 @@ class Log:
             labels.check_transposed(self._matrix, own)
         elif found.names and not self._labels:
             self._matrix = found
-        for other, theirs in self._labels.items():
-            labels.compare([*found.labels], own, theirs, other)
+        told = [labels.compare([*found.labels], own, c, other) for other, c in self._labels.items()]
+        if vector and self.matrix_rows and not any(told):
+            axes.check_direction(self.matrix_rows, labels.coordinates(found))
         self._labels[path] = own
 
 
@@ -119,11 +128,10 @@ def read_matrix(spec: str, picks: Mapping[str, str | None], log: Log) -> Matrix:
     taken = {role: j for role, pick in picks.items() if pick and (j := _own_column(spec, pick))}
     if not taken:
         A = read(spec, log=log)
-        log.matrix_axes = log.last_axes
+        log.keep_axes(log.last_axes)
         return A
     without, quiet = set(taken.values()), Log(lambda _: None)
     A = _read(spec, None, Allow.GAPS, quiet, without)
-    log.matrix_axes = quiet.last_axes
     if quiet.last is None:  # no text table, which leaves them out by itself
         A = A[:, [j for j in range(A.shape[1]) if j - A.shape[1] not in without]]
     path = locate(spec)[0]
@@ -132,6 +140,7 @@ def read_matrix(spec: str, picks: Mapping[str, str | None], log: Log) -> Matrix:
     found = quiet.last or Found(A, {}, contents.describe(A.shape))
     left = " and ".join(f"{role} (:{locate(picks[role] or '')[1]})" for role in taken)
     log.add(path, found._replace(origin=f"{found.origin}, leaving out {left}"), decoding.WESTERN)
+    log.keep_axes(quiet.last_axes)
     return A
 
 
@@ -284,8 +293,8 @@ def _parse(
         matrix = _variable(partial(hdf5.read, axes=own), data, name)
         if log:
             log.last_axes = own
-            if length is not None:
-                axes.compare(log.matrix_axes, own)
+            if length is not None and not axes.compare(log.matrix_axes, own):
+                axes.check_direction(log.matrix_rows, axes.coordinates(own))
         return matrix
     if matlab.recognizes(data):
         return _variable(matlab.read, data, name)
@@ -324,7 +333,7 @@ def _parse(
             ) from None
         raise
     if log:
-        log.add(path, found, page)
+        log.add(path, found, page, vector=length is not None)
     matrix = found.table
     # Without its banner, a list of coordinates would pass for a matrix of three columns.
     if (

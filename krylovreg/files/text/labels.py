@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from krylovreg.core.vectors import Array
+from krylovreg.files import axes
 from krylovreg.files.text import layout, times
 from krylovreg.files.text.cells import warn
 from krylovreg.files.text.search import Found
@@ -27,8 +28,8 @@ def columns(rows: Iterable[list[str]]) -> list[Column]:
     return found
 
 
-def compare(lines: Sequence[int], ours: list[Column], theirs: list[Column], other: Path) -> None:
-    """Warn of the first label, on one of these `lines`, that the `other` file has elsewhere."""
+def compare(lines: Sequence[int], ours: list[Column], theirs: list[Column], other: Path) -> bool:
+    """Warn of the first label on these `lines` that the `other` file has elsewhere, if any."""
     # One column that agrees proves nothing: it may only number the rows of each file.
     for a, b in product([c for c in ours if c not in theirs], [c for c in theirs if c not in ours]):
         if len(a) != len(b) or (i := _misplaced(a, b)) is None:
@@ -44,7 +45,24 @@ def compare(lines: Sequence[int], ours: list[Column], theirs: list[Column], othe
                 f"its rows are shifted or in another order than those of {other}: {place}. Rows "
                 "were matched by position, so give both files the same rows, sorted alike."
             )
-        return
+        return True
+    return False
+
+
+def coordinates(found: Found) -> list[Array]:
+    """Return the columns of labels that are sorted numbers, and were not read as data."""
+    data = found.table.T[:8]
+    own = map(sorted_numbers, columns(found.labels.values()))
+    return [a for a in own if a is not None and not any(np.array_equal(a, c) for c in data)]
+
+
+def sorted_numbers(column: Sequence[str]) -> Array | None:
+    """Return the labels as numbers if they rise or fall. Rounding may have made some equal."""
+    try:
+        values = np.array([float(label.replace(",", ".")) for label in column])
+    except ValueError:
+        return None
+    return values if axes.trend(values) else None
 
 
 def check_transposed(matrix: Found, ours: list[Column]) -> None:
@@ -87,12 +105,9 @@ def _misplaced(ours: Column, theirs: Column) -> int | None:
 
 def _axis(column: Column) -> Array | None:
     """Return sorted numbers, such as years or wavelengths, unless they only count the rows."""
-    try:
-        values = np.array([float(label.replace(",", ".")) for label in column])
-    except ValueError:
+    if (values := sorted_numbers(column)) is None:
         return None
-    counts = values[0] in (0, 1) and (np.diff(values) == 1).all()
-    return values if _direction(values) and not counts else None
+    return values if _direction(values) and not axes.counts(values) else None
 
 
 def _direction(values: Array) -> int:

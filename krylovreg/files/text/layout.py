@@ -1,7 +1,7 @@
 """Find the numbers among the titles, comments, labels and padding of a text file."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from krylovreg.files.text import cells
@@ -36,12 +36,14 @@ class Block:
         """Return the cells that may name each row, by its line's number.
 
         They are the first column, the columns of text, and early ones of distinct whole numbers.
+        Beside a `picked` column, so are early ones that rise or fall steadily.
         """
         sample = [self.split(line) for _, line in self.lines[-20:]]
         kept = []
         for j, column in enumerate(zip(*sample, strict=False)):
             whole = j < 8 and len({c for c in column if c.strip().isdigit()}) == len(column)
-            if j != picked and (j == 0 or whole or not cells.looks_numeric(column[-1])):
+            axis = j < 8 and picked is not None and len(column) > 5 and _is_steady(column)
+            if j != picked and (j == 0 or whole or axis or not cells.looks_numeric(column[-1])):
                 kept.append(j)
         if not kept or (self.last == 1 and kept == [0]):
             return {}
@@ -124,10 +126,14 @@ def is_axis(top: list[str], below: list[str]) -> bool:
     """Tell whether a row may be a header of wavelengths or the like, over rows with labels."""
     if len(top) != len(below) or not below[0].strip():
         return False
-    values = cells.numbers([cell.replace(",", ".") for cell in top[1:] if cell.strip()])
-    real = [value.real for value in values if value is not None]
     corner = not top[0].strip() or is_word(top[0])
-    return corner and len(real) == len(values) and cells.is_monotone(real)
+    return corner and _is_steady(top[1:])
+
+
+def _is_steady(spelled: Sequence[str]) -> bool:
+    values = cells.numbers([cell.replace(",", ".") for cell in spelled if cell.strip()])
+    real = [value.real for value in values if value is not None]
+    return len(real) == len(values) and cells.is_monotone(real)
 
 
 def _columns(tail: list[list[str]]) -> tuple[int, int]:
