@@ -9,7 +9,7 @@ import numpy as np
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import contents
-from krylovreg.files.text import cells, grouping, layout, marks
+from krylovreg.files.text import cells, grouping, labels, layout, marks
 from krylovreg.files.text.cells import Line, warn
 from krylovreg.files.text.search import SUMMARY, Found, Heading, search
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
@@ -72,7 +72,7 @@ def _matrix(
     if length is None:
         _skip_units(block)
     _skip_index_header(block)
-    _skip_axis(block)
+    _skip_axis(block, length)
     paired = length is not None and _skip_first_of_pair(block)
     lines, header, width = block.lines, _header(block), block.last - block.first
     remark = ""
@@ -151,16 +151,27 @@ def _skip_index_header(block: layout.Block) -> None:
         warn(NUMBERED)
 
 
-def _skip_axis(block: layout.Block) -> None:
+def _skip_axis(block: layout.Block, length: int | None) -> None:
     """Deal with a first row of numbers, such as wavelengths, that may head rows with labels."""
     top, *rows = (block.split(line) for _, line in block.lines[:20])
-    if not (rows and block.first == 1 and layout.is_axis(top, rows[0])):
+    if not (rows and layout.is_axis(top, rows[0])):
+        return
+    if block.first != 1 and not (length is None and _has_numeric_index(block)):
         return
     if not top[0].strip() and all(row[0].strip() for row in rows):
         number, block.above = block.lines.pop(0)
         warn(f"line {number} has numbers but no label, and was skipped as a header.")
     elif _fractional([top[1:]]) == 0 and _fractional(row[1:] for row in rows) > 0.5:
         warn(f"line {block.lines[0][0]} looks like a header of numbers, but was read as data.")
+
+
+def _has_numeric_index(block: layout.Block) -> bool:
+    """Tell whether the first column has no name, and labels below an empty cell: it is no gap."""
+    corner, *index = block.column(0)
+    if block.first or corner or any(_header(block)):
+        return False
+    distinct = len({cell for cell in index if cell.isdigit()}) == len(index)
+    return distinct or labels.sorted_numbers(index) is not None
 
 
 def _skip_first_of_pair(block: layout.Block) -> bool:
