@@ -246,8 +246,8 @@ def widths(rng, folder):
                 estimate = re.search(r"blur: --sigma (\S+)", said)
                 near.append(bool(estimate) and abs(float(estimate[1]) / sigma - 1) <= 0.2)
                 better.append(np.linalg.norm(found - x[crop]) < np.linalg.norm(b - x[crop]))
-                false.append("too wide" in command(path, "--sigma", str(sigma))[1])
-                warned.append("too wide" in command(path, "--sigma", str(2 * sigma))[1])
+                false.append("is wider than" in command(path, "--sigma", str(sigma))[1])
+                warned.append("is wider than" in command(path, "--sigma", str(2 * sigma))[1])
     for label, outcomes in {
         "The width is within 20%": near,
         "With it, the result beats the input": better,

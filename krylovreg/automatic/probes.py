@@ -20,9 +20,7 @@ class Probes(NamedTuple):
     damps: bool = False  # whether A damps a zigzag, beside that constant
     averages: bool = False  # whether it loses a zigzag but not random signs, as a local mean does
     is_blind: bool = False  # whether it hardly sees long waves, as a derivative or a wavelet
-    pins_one_end: bool = (
-        False  # whether it then sees the value of x at one end, and not at the other
-    )
+    pins_one_end: bool = False  # whether it then sees the value of x at one end only
 
     @classmethod
     def of(cls, image: Callable[[Array], Array], n: int, ordered: bool) -> "Probes":
