@@ -50,5 +50,9 @@ def log_quadrature(lengths: Sequence[float], squares: Sequence[float]) -> float:
     diagonal = inverse + np.append(0, ratios * inverse[:-1])
     if len(diagonal) == 1:
         return float(squares[0] * np.log(diagonal[0]))
-    nodes, V = eigh_tridiagonal(diagonal, np.sqrt(ratios) * inverse[:-1], check_finite=False)
+    beside = np.sqrt(ratios) * inverse[:-1]
+    try:
+        nodes, V = eigh_tridiagonal(diagonal, beside, check_finite=False)
+    except np.linalg.LinAlgError:  # the default of older SciPy can fail on clustered nodes
+        nodes, V = eigh_tridiagonal(diagonal, beside, check_finite=False, lapack_driver="stev")
     return float(squares[0] * V[0] ** 2 @ np.log(np.maximum(nodes, 1e-16 * nodes[-1])))
