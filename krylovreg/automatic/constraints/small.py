@@ -16,8 +16,9 @@ from krylovreg.automatic import beliefs
 from krylovreg.automatic.answer import Answer, Doubt, Table
 from krylovreg.automatic.constraints.box import Box
 from krylovreg.automatic.constraints.large import sharpened
+from krylovreg.automatic.constraints.paths import Point, mean, search
 from krylovreg.automatic.engines.base import Engine, Fit
-from krylovreg.automatic.engines.svd import Factored, Singular, SingularFit
+from krylovreg.automatic.engines.svd import Factored, Singular
 from krylovreg.automatic.evidence import weigh
 from krylovreg.automatic.noise.base import WHITE, Noise
 from krylovreg.automatic.plan import ACTIVE_SET
@@ -25,8 +26,6 @@ from krylovreg.automatic.priors import modulated
 from krylovreg.automatic.priors.base import Prior
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.vectors import Array, norm
-
-_STRIDE = 4  # of the grid's points in λ, one in so many is tried
 
 
 def within(
@@ -94,48 +93,6 @@ def least_lambda(spectrum: Singular) -> float:
     return float(max(1e-6 * sigma[-1], 1e-12 * sigma[0]))
 
 
-class _Path:
-    """One hypothesis along λ. Until a point is solved, its cost is a lower bound.
-
-    The minimum within the bounds is at least that without. As a least of functions that are linear
-    in λ², it is also rising and concave in λ², so it lies above the chords between solved points.
-    """
-
-    def __init__(self, fit: Fit, j: int) -> None:
-        assert isinstance(fit, SingularFit)
-        self.fit, self._j, self._column, self._spectrum = fit, j, np.array([j]), fit.spectrum
-        self._points = np.flatnonzero(fit.grid.p == 2)[::-_STRIDE]
-        self.lam = fit.grid.lam[self._points]  # rising
-        self.misfit = fit.misfits(self._column, self._points)[0]
-        self.solved: dict[int, Array] = {}
-        self._added = beliefs.ROUGH * max(2 - fit.prior.order, 0)
-        if fit.prior.hindsight:
-            self._added = beliefs.HINDSIGHT[fit.prior.order > 0] * fit.freedom[j]
-
-    def raise_to(self, floor: Array | float) -> None:
-        self.misfit = np.maximum(self.misfit, floor)
-        self.cost = self.fit.costs(self.misfit[None], self._column, self._points)[0][0]
-        self.cost += self._added
-        self.open = self.cost.copy()
-        self.open[list(self.solved)] = np.inf
-
-    def minimize(self, lam: float, box: Box) -> tuple[Array, float]:
-        x, minimum = box.minimize(*self._spectrum.stacked(self._j, lam))
-        terms = self.fit.terms  # fitting counts more closely than they scatter earns nothing
-        least = self.fit.m * terms.data.least_variance * (terms.variance is None)
-        return x, max(minimum + self._spectrum.outside[self._j], least)
-
-    def solve(self, i: int, box: Box, floor: float) -> None:
-        self.solved[i], minimum = self.minimize(self.lam[i], box)
-        self.misfit[i] = max(self.misfit[i], minimum)
-        known = sorted(self.solved)
-        squares = self.lam**2
-        self.raise_to(np.interp(squares, [0, *squares[known]], [floor, *self.misfit[known]]))
-
-
-_Point = tuple[_Path, int]
-
-
 def _admissible(answer: Answer, j: int) -> list[Fit]:
     correlated = answer.noise.correlation > beliefs.MILD_CORRELATION
     fits = [fit for fit in answer.fits if correlated or not fit.noise.correlation]
@@ -146,7 +103,7 @@ def plausible(answer: Answer, j: int, box: Box) -> list[tuple[float, Any, float]
     """Return the weight, hypothesis and λ of each point that the error bars should allow for."""
     if not answer.mixture:
         return []
-    found = _search(_admissible(answer, j), j, box, {}, [], beliefs.MINIMIZERS[2], beliefs.REACH[1])
+    found = search(_admissible(answer, j), j, box, {}, [], beliefs.MINIMIZERS[2], beliefs.REACH[1])
     weights = beliefs.WIDER * weigh(np.array([path.cost[i] for path, i in found]) / 2)[1]
     wider = [(w, path.fit, path.lam[i]) for w, (path, i) in zip(weights, found, strict=True)]
     return [((1 - beliefs.WIDER) * w, fit, lam) for w, fit, lam in answer.mixture] + wider
@@ -157,20 +114,20 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
     fits = _admissible(free, j)
     noise, given = min(fits, key=lambda fit: fit.cost[j]).noise, fits[0].terms.variance
     fits += engine.weigh(problem.priors_within_bounds, noise, np.array([j]), given)
-    even = _search(fits, j, box, floors, [], beliefs.MINIMIZERS[0])
-    weights, x = _mean(even)
+    even = search(fits, j, box, floors, [], beliefs.MINIMIZERS[0])
+    weights, x = mean(even)
     leading, waves = even[int(weights.argmax())][0].fit.noise, problem.waves(True)
 
     def extended(
-        found: list[_Point], first: Array, priors: Callable[[Array], list[Prior]], noise: Noise
-    ) -> list[_Point]:
+        found: list[Point], first: Array, priors: Callable[[Array], list[Prior]], noise: Noise
+    ) -> list[Point]:
         """Add the points of the priors that follow the height of a first answer."""
         sides = (first - box.lower)[problem.penalized], (box.upper - first)[problem.penalized]
         height = sides[int(np.sum(sides[1] < sides[0]) > problem.n / 2)]
         if not (np.isfinite(height).all() and any(prior.order for prior in problem.priors)):
             return found
         own = engine.weigh(priors(height), noise, np.array([j]), given)
-        return _search(own, j, box, floors, found, beliefs.MINIMIZERS[1])
+        return search(own, j, box, floors, found, beliefs.MINIMIZERS[1])
 
     def local(order: int) -> Callable[[Array], list[Prior]]:
         return lambda height: [modulated.local(waves, problem.shape, height, order)]
@@ -181,14 +138,14 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
     if resolved:
         found = extended(found, box.minimize(*plain.stacked(j, 0.0))[0], local(0), WHITE)
     if len(found) > len(even):  # a sharper answer shows the peaks better
-        found = extended(found, _mean(found)[1], peaks, leading)
-    shares = _mean(found)[0]
+        found = extended(found, mean(found)[1], peaks, leading)
+    shares = mean(found)[0]
     if shares[len(even) :].sum() < 0.5:
         if box.holds(free.x) and not free.bounded:
             return free
         # Either kind of smooth x fits, and only hindsight prefers one. So the first keeps half.
         found = extended(even, x, local(beliefs.LOCAL_ORDER), leading)
-        shares = (_mean(found)[0] + np.pad(weights, (0, len(found) - len(even)))) / 2
+        shares = (mean(found)[0] + np.pad(weights, (0, len(found) - len(even)))) / 2
     X = np.array([path.solved[i] for path, i in found])
     path, i = found[int(shares.argmax())]
     fit = path.fit
@@ -218,42 +175,3 @@ def _table(mixture: Sequence[tuple[float, Fit, float]], residual_norms: Array) -
         rows.setdefault(fit, [1e-300, lam, residual_norms[i]])[0] += weight
     weights, lam, norms = np.array(list(rows.values())).T[..., None]
     return Table([(f.prior.words, f.noise.words) for f in rows], -2 * np.log(weights), lam, norms)
-
-
-def _mean(found: list[_Point]) -> tuple[Array, Array]:
-    weights = weigh(np.array([path.cost[i] for path, i in found]))[1]
-    return weights, weights @ np.array([path.solved[i] for path, i in found])
-
-
-def _search(
-    fits: list[Fit],
-    j: int,
-    box: Box,
-    floors: dict[Noise, float],
-    found: list[_Point],
-    enough: int,
-    reach: float = beliefs.REACH[0],
-) -> list[_Point]:
-    """Solve the most hopeful point, until none is left that could come near the best.
-
-    After `enough` points, only those are solved that could be far better.
-    """
-    best = min((path.cost[i] for path, i in found), default=math.inf)
-    hopes, paths, found = [fit.cost[j] for fit in fits], {}, list(found)
-    enough += len(found)
-    while fits:
-        k = int(np.argmin(hopes))
-        if hopes[k] >= best + (reach if len(found) < enough else -beliefs.REACH[0]):
-            break
-        if k not in paths:
-            paths[k] = _Path(fits[k], j)
-            if (noise := fits[k].noise) not in floors:
-                floors[noise] = paths[k].minimize(0.0, box)[1]  # no penalty can undercut it
-            paths[k].raise_to(floors[noise])
-        else:
-            i = int(paths[k].open.argmin())
-            paths[k].solve(i, box, floors[fits[k].noise])
-            best = min(best, paths[k].cost[i])
-            found.append((paths[k], i))
-        hopes[k] = paths[k].open.min()
-    return found
