@@ -63,14 +63,22 @@ def _within_small(
     """Minimize again and again, for new noise and a penalty around a new draw from the prior."""
     (answer, _, j), box, draws = solved, problem.box(column.size), []
     assert box is not None
-    mixture = [(w, fit.spectrum, lam) for w, fit, lam in plausible(answer, j, box)]
-    mixture = mixture or [(1.0, answer.source, least_lambda(answer.source))]
     count = plan.constrained_draws(len(answer.x))
-    for (_, spectrum, lam), share in shares([w for w, *_ in mixture], mixture, count):
-        M, c = spectrum.stacked(j, lam)
+    if not (points := plausible(answer, j, box)):  # x is a least-squares solution
+        spectrum = answer.source
+        M, c = spectrum.stacked(j, lam := least_lambda(spectrum))
         spread = np.full(len(c), s)
-        if answer.lam is None and lam:  # what the data leave open is about as large as the rest
+        if lam:  # what the data leave open is about as large as the rest
             spread[-len(spectrum.prior.penalty) :] = lam * spectrum.typical(j)
-        for _ in bar.range(share):
+        for _ in bar.range(count):
             draws.append(box.minimize(M, c + spread * rng.standard_normal(len(c)))[0])
+        return np.column_stack(draws)
+    for (_, fit, lam), share in shares([w for w, *_ in points], points, count):
+        centre, root = fit.spectrum.tikhonov(j, lam)[0], fit.spectrum.root(lam)
+        for _ in bar.range(share):
+            free = centre + s * (root @ rng.standard_normal(root.shape[1]))
+            if not (found := box.nearest(free, root)):
+                M = fit.spectrum.stacked(j, lam)[0]
+                found = box.minimize(M, M @ free)
+            draws.append(found[0])
     return np.column_stack(draws)

@@ -8,6 +8,7 @@ from support import distance, random, system, with_spectrum
 import krylovreg as kr
 from krylovreg import operators, problems
 from krylovreg.automatic.constraints.box import Box
+from krylovreg.automatic.constraints.linear import Polytope
 
 
 def peaks(n=60, m=80, level=1e-3):
@@ -166,3 +167,19 @@ def test_narrow_lines_in_a_long_spectrum_are_sharper_than_by_any_tikhonov_soluti
     result = kr.solve(A, b, bounds=(0, None))
     assert distance(result.x, x) < 0.7 * min(distance(z.clip(0), x) for z in ridge)
     assert "where it is large" in result.model
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_dual_method_finds_the_nearest_point_that_slsqp_does(seed):
+    rng, n = np.random.default_rng(seed), 12
+    root, centre = rng.normal(size=(n, 15)), np.r_[-1.0, 3.0, rng.uniform(0.2, 0.8, n - 2)]
+    lower, upper = np.r_[np.zeros(n - 1), -np.inf], np.r_[np.ones(n - 2), np.inf, 1]
+    C, low, high = np.vstack([np.ones(n), np.arange(n)]), np.r_[5.0, -np.inf], np.r_[5.0, 30.0]
+    x, minimum = Polytope(lower, upper, (C, low, high)).nearest(centre, root)
+    limits = [
+        optimize.LinearConstraint(G @ root, least - G @ centre, most - G @ centre)
+        for G, least, most in ((np.eye(n), lower, upper), (C[:1], 5, 5), (C[1:], -np.inf, 30))
+    ]
+    peer = optimize.minimize(lambda u: u @ u, np.zeros(15), constraints=limits, tol=1e-14)
+    np.testing.assert_allclose(x, centre + root @ peer.x, atol=1e-5)
+    assert minimum == pytest.approx(peer.fun, rel=1e-6)

@@ -7,6 +7,8 @@ from scipy import optimize
 
 from krylovreg.core.vectors import Array
 
+_MANY = 0.4  # once this share of the limits is broken, most of them tend to bind
+
 
 class Box:
     """Bounds on each unknown. Any may be infinite, and a pair may be equal."""
@@ -48,6 +50,37 @@ class Box:
         r = M @ x - c
         return x, float(r @ r)
 
+    def _limited(self, X: Array) -> tuple[Array, Array, Array]:
+        """Return the values that have limits for the columns of X, and those limits."""
+        return X, self.lower, self.upper
+
+    def nearest(self, centre: Array, root: Array) -> tuple[Array, float] | None:
+        """Return the x = centre + root·u in the box with the least ‖u‖², and that minimum.
+
+        This solves the dual problem, which takes a step for each limit that binds, where `minimize`
+        takes one for each that does not (Lawson and Hanson, 1974, chapter 23). A smooth x touches
+        its bounds in few places. Return None if many may bind, or if rounding spoils the answer.
+        """
+        values, lower, upper = self._limited(np.column_stack([root, centre]))
+        G, at = values[:, :-1], values[:, -1]
+        shortfall = np.concatenate([lower - at, at - upper])
+        if not (broken := np.count_nonzero(shortfall > 0)):
+            return centre, 0.0
+        if broken > _MANY * len(at):
+            return None
+        (limits,) = np.nonzero(np.isfinite(shortfall))
+        rows, signs = limits % len(at), np.where(limits < len(at), 1.0, -1.0)
+        lengths = _lengths(G.T)[rows]
+        h = shortfall[limits] / lengths
+        E = np.vstack([G[rows].T * (signs / lengths), h / h.max()])
+        target, lengths = np.eye(1, len(E), len(E) - 1)[0], _lengths(E)
+        if (y := _nnls(E := E / lengths, target)) is None or (r := target - E @ y)[-1] < 1e-6:
+            return None
+        u = -h.max() * r[:-1] / r[-1]
+        x, tight = centre + root @ u, limits[(y > 0) & (rows < len(centre))]
+        x[tight % len(at)] = np.concatenate([lower, upper])[tight]
+        return self.clip(x), float(u @ u)
+
 
 def _from_corner(K: Array, d: Array, widths: Array) -> Array:
     """Minimize ‖Ky − d‖ for 0 ≤ y ≤ widths.
@@ -59,11 +92,7 @@ def _from_corner(K: Array, d: Array, widths: Array) -> Array:
     K, widths, flipped = K / lengths, widths * lengths, np.zeros(len(widths), bool)
     M, c = K, d
     for _ in range(8):
-        try:
-            y = optimize.nnls(M, c, maxiter=30 * len(widths))[0]
-        except (RuntimeError, np.linalg.LinAlgError):
-            break
-        if not _is_optimal(M, c, y):
+        if (y := _nnls(M, c)) is None:
             break
         if not (past := y > widths).any():
             y[flipped] = widths[flipped] - y[flipped]
@@ -73,6 +102,15 @@ def _from_corner(K: Array, d: Array, widths: Array) -> Array:
     size = np.linalg.norm(d) or 1.0
     y = optimize.lsq_linear(K, d / size, (0, widths / size), method="bvls", tol=1e-14).x
     return y * size / lengths
+
+
+def _nnls(M: Array, c: Array) -> Array | None:
+    """Minimize ‖My − c‖ for y ≥ 0 and columns of norm 1, or return None if SciPy fails to."""
+    try:
+        y = optimize.nnls(M, c, maxiter=30 * M.shape[1])[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        return None
+    return y if _is_optimal(M, c, y) else None
 
 
 def _is_optimal(M: Array, c: Array, y: Array) -> bool:

@@ -62,6 +62,9 @@ class Polytope(Box):
         equal = self._low == self._high
         return self._C[equal], self._low[equal]
 
+    def _limited(self, X: Array) -> tuple[Array, Array, Array]:
+        return np.vstack([X, self._C @ X]), self._slack.lower, self._slack.upper
+
     def _violations(self, x: Array) -> Array:
         values = self._C @ x
         return values - np.clip(values, self._low, self._high)

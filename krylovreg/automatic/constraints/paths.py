@@ -7,12 +7,22 @@ import numpy as np
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.constraints.box import Box
 from krylovreg.automatic.engines.base import Fit
-from krylovreg.automatic.engines.svd import SingularFit
+from krylovreg.automatic.engines.svd import Singular, SingularFit
 from krylovreg.automatic.evidence import weigh
 from krylovreg.automatic.noise.base import Noise
 from krylovreg.core.vectors import Array
 
 _STRIDE = 4  # of the grid's points in λ, one in so many is tried
+
+
+def minimizer(spectrum: Singular, j: int, lam: float, box: Box) -> tuple[Array, float]:
+    """Return the x in the box with the least misfit plus penalty, and that minimum."""
+    if lam:
+        x, minimum = spectrum.tikhonov(j, lam)
+        if found := box.nearest(x, spectrum.root(lam)):
+            return found[0], minimum + found[1]
+    x, minimum = box.minimize(*spectrum.stacked(j, lam))
+    return x, minimum + spectrum.outside[j]
 
 
 class Path:
@@ -41,10 +51,10 @@ class Path:
         self.open[list(self.solved)] = np.inf
 
     def minimize(self, lam: float, box: Box) -> tuple[Array, float]:
-        x, minimum = box.minimize(*self._spectrum.stacked(self._j, lam))
+        x, minimum = minimizer(self._spectrum, self._j, lam, box)
         terms = self.fit.terms  # fitting counts more closely than they scatter earns nothing
         least = self.fit.m * terms.data.least_variance * (terms.variance is None)
-        return x, max(minimum + self._spectrum.outside[self._j], least)
+        return x, max(minimum, least)
 
     def solve(self, i: int, box: Box, floor: float) -> None:
         self.solved[i], minimum = self.minimize(self.lam[i], box)

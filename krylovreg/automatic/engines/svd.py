@@ -95,6 +95,15 @@ class Factors:
         """W⁺, with zeros for the free unknowns."""
         return self.rows.of.problem.embed(self.prior.penalty.T).T
 
+    @cached_property
+    def split(self) -> tuple[Array, Array]:
+        """WV, and a root of the rest of WWᴴ, which A does not see."""
+        seen = self.lift(self.V)
+        unseen = self.lift(np.eye(self.prior.size)) - seen @ self.V.conj().T
+        if unseen.shape[1] > 1.1 * len(unseen):
+            unseen = np.asarray(np.linalg.qr(unseen.conj().T, "r")).conj().T
+        return seen, unseen
+
     def lift(self, Z: Array) -> Array:
         """Return Wz, with the free unknowns set to cancel its image along their own."""
         X = self.rows.of.problem.embed(self._apply(Z))
@@ -227,9 +236,19 @@ class Singular(Spectrum):
             E = E - sigma * (factors.V.conj().T @ Z)
         return X + factors.lift(Z + factors.V @ (kept(self.sigma)[:, None] * E / sigma))
 
-    def root(self) -> Array:
-        """Return a root of the covariance of the least-squares solution, for s = 1."""
-        return np.hstack([self.factors.rows.XF, self.factors.lift(self.factors.V / self.sigma)])
+    def root(self, lam: float = 0.0) -> Array:
+        """Return a root of the posterior covariance for s = 1, or of that of least squares."""
+        factors = self.factors
+        if not lam:
+            return np.hstack([factors.rows.XF, factors.lift(factors.V / self.sigma)])
+        seen, unseen = factors.split
+        return np.hstack([factors.rows.XF, seen / np.hypot(self.sigma, lam), unseen / lam])
+
+    def tikhonov(self, j: int, lam: float) -> tuple[Array, float]:
+        """Return the x that minimizes the sum in `stacked`, and that minimum."""
+        snr = (self.sigma / lam) ** 2
+        x = self.solutions((snr / (1 + snr))[:, None], np.array([j]))[:, 0]
+        return x, float(abs(self.C[:, j]) ** 2 @ (1 / (1 + snr)) + self.rest[j])
 
     def stacked(self, j: int, lam: float) -> tuple[Array, Array]:
         """Return M and c, so that ‖Mx − c‖² + outside = ‖N⁻¹(Ax − b)‖² + λ²‖W⁺(x − level)‖²."""
