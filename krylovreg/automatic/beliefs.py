@@ -50,6 +50,16 @@ FAINT = 1e-3
 ROUGH = 4.0
 #: Within bounds, x may vary in proportion to its height, plus this share of the greatest height.
 LOCAL_FLOOR, LOCAL_ORDER = 0.1, 3
+#: On one axis, the logarithm of that height may be smooth, to these orders. The search starts from
+#: a first answer, plus this share of its greatest height.
+LOG_ORDERS, LOG_FLOOR = (2, 3), 0.003
+#: Without a stated grid, it is weighed only if x fits this many coefficients. Fewer seldom tell it
+#: from a smooth x, and the search would double the time.
+LOG_FREEDOM = 8
+#: It gets at most this share of the weight. It may win by its tails, and be noisier at the peaks.
+LOG_SHARE = 1 / 3
+#: The search takes so many waves for each coefficient that a first answer fits, and so many more.
+LOG_WAVES = 3, 20
 #: Narrow peaks are weighed if the first answer rises to this many times its mean. They are made of
 #: waves of at least this many points, or are single points.
 PEAKED, PEAK_PERIODS = 10.0, (10, 4)

@@ -55,6 +55,10 @@ class Terms(NamedTuple):
         """The prior's mean for a lone column: its level, if the prior allows one."""
         return self.data.level[0] if self.prior.level else 0.0
 
+    def least_misfit(self, m: int) -> float:
+        """Fitting counts more closely than they scatter earns nothing. Return that misfit."""
+        return m * self.data.least_variance * (self.variance is None)
+
     def costs(
         self, misfit: Array, volume: Array, lam: Array, m: int, followed: Array | float | None
     ) -> tuple[Array, Array]:

@@ -69,3 +69,18 @@ def test_growth_that_levels_off_is_not_carried_on_as_an_exponential():
     noisy = (kr.problems.add_noise(A @ x, 0.03, seed=seed) for seed in range(3))
     held = distance(np.r_[x[:68], np.full(12, x[67])], x)  # the error of keeping the last value
     assert np.mean([distance(kr.solve(A, b, shape=80).x, x) for b in noisy]) < held
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("floor", [0.0, 50.0])
+def test_a_spectrum_over_five_decades_is_found_by_its_logarithm(seed, floor):
+    t = np.geomspace(1e-3, 1e2, 50)
+    w = np.geomspace(1e-2, 1e3, 30)[:, None] * t
+    A, x = np.r_[w**2, w] / np.tile(1 + w**2, (2, 1)), 1e4 * t**-0.5 * np.exp(-t / 10)
+    sigma = 0.02 * A @ x
+    b = A @ (x + floor) + sigma * np.random.default_rng(seed).normal(size=60)
+    result = kr.solve(A, b, sigma=sigma, grid=np.log(t), bounds=(floor, None))
+    lower, upper = result.interval()
+    assert "log x is smooth" in [h.prior[:15] for h in result.hypotheses]
+    assert np.mean(abs(np.log((result.x - floor) / x))[t < 20]) < 0.1
+    assert np.mean((lower <= x + floor) & (x + floor <= upper)) > 0.8

@@ -52,9 +52,7 @@ class Path:
 
     def minimize(self, lam: float, box: Box) -> tuple[Array, float]:
         x, minimum = minimizer(self._spectrum, self._j, lam, box)
-        terms = self.fit.terms  # fitting counts more closely than they scatter earns nothing
-        least = self.fit.m * terms.data.least_variance * (terms.variance is None)
-        return x, max(minimum, least)
+        return x, max(minimum, self.fit.terms.least_misfit(self.fit.m))
 
     def solve(self, i: int, box: Box, floor: float) -> None:
         self.solved[i], minimum = self.minimize(self.lam[i], box)

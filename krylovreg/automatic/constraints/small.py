@@ -16,7 +16,8 @@ from krylovreg.automatic import beliefs
 from krylovreg.automatic.answer import Answer, Doubt, Table
 from krylovreg.automatic.constraints.box import Box
 from krylovreg.automatic.constraints.large import sharpened
-from krylovreg.automatic.constraints.paths import Point, mean, search
+from krylovreg.automatic.constraints.logarithm import logarithmic
+from krylovreg.automatic.constraints.paths import Point, mean, minimizer, search
 from krylovreg.automatic.engines.base import Engine, Fit
 from krylovreg.automatic.engines.svd import Factored, Singular
 from krylovreg.automatic.evidence import weigh
@@ -118,34 +119,44 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
     weights, x = mean(even)
     leading, waves = even[int(weights.argmax())][0].fit.noise, problem.waves(True)
 
-    def extended(
-        found: list[Point], first: Array, priors: Callable[[Array], list[Prior]], noise: Noise
-    ) -> list[Point]:
-        """Add the points of the priors that follow the height of a first answer."""
+    smooth = any(prior.order for prior in problem.priors)
+
+    def extended(found: list[Point], priors: list[Prior], noise: Noise) -> list[Point]:
+        own = engine.weigh(priors, noise, np.array([j]), given)
+        return search(own, j, box, floors, found, beliefs.MINIMIZERS[1])
+
+    def following(first: Array, priors: Callable[[Array], list[Prior]]) -> list[Prior]:
+        """Return the priors that follow the height of a first answer over its nearer bound."""
         sides = (first - box.lower)[problem.penalized], (box.upper - first)[problem.penalized]
         height = sides[int(np.sum(sides[1] < sides[0]) > problem.n / 2)]
-        if not (np.isfinite(height).all() and any(prior.order for prior in problem.priors)):
-            return found
-        own = engine.weigh(priors(height), noise, np.array([j]), given)
-        return search(own, j, box, floors, found, beliefs.MINIMIZERS[1])
+        return priors(height) if smooth and np.isfinite(height).all() else []
 
     def local(order: int) -> Callable[[Array], list[Prior]]:
         return lambda height: [modulated.local(waves, problem.shape, height, order)]
 
     resolved = _resolves(plain := engine.least_squares(problem.plain, WHITE))
     peaks = partial(modulated.peaks, problem.cosines, resolved=resolved)
-    found = extended(even, x, peaks, leading)
+    found = extended(even, following(x, peaks), leading)
     if resolved:
-        found = extended(found, box.minimize(*plain.stacked(j, 0.0))[0], local(0), WHITE)
+        found = extended(found, following(minimizer(plain, j, 0.0, box)[0], local(0)), WHITE)
     if len(found) > len(even):  # a sharper answer shows the peaks better
-        found = extended(found, mean(found)[1], peaks, leading)
+        found = extended(found, following(mean(found)[1], peaks), leading)
     shares = mean(found)[0]
     if shares[len(even) :].sum() < 0.5:
         if box.holds(free.x) and not free.bounded:
             return free
         # Either kind of smooth x fits, and only hindsight prefers one. So the first keeps half.
-        found = extended(even, x, local(beliefs.LOCAL_ORDER), leading)
+        found = extended(even, following(x, local(beliefs.LOCAL_ORDER)), leading)
         shares = (mean(found)[0] + np.pad(weights, (0, len(found) - len(even)))) / 2
+    fit = found[int(shares.argmax())][0].fit
+    if (
+        smooth
+        and len(waves.shape) == 1
+        and (problem.on_grid or fit.freedom[j] >= beliefs.LOG_FREEDOM)
+    ):
+        found = extended(found, logarithmic(problem, fit, j, mean(found)[1], box.lower), fit.noise)
+        added = beliefs.LOG_SHARE * mean(found)[0][len(shares) :]
+        shares = np.append(shares * (1 - added.sum()), added)
     X = np.array([path.solved[i] for path, i in found])
     path, i = found[int(shares.argmax())]
     fit = path.fit

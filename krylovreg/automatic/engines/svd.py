@@ -133,7 +133,7 @@ class Factored:
             bool(prior.level and self.data.level.any()),
         )
         rows = self._once(noise.is_common, key, lambda: Rows(of, noise, problem.free_in(prior)))
-        shared = noise.is_common and not prior.hindsight
+        shared = noise.is_common and not prior.hindsight and prior.centre is None
         factors = self._once(shared, (prior, noise), lambda: Factors(rows, prior))
         level = self.data.level * centred
 
@@ -168,13 +168,16 @@ class Factored:
 
 
 class Singular(Spectrum):
-    """A spectrum from an SVD. The data are those of x − level."""
+    """A spectrum from an SVD. The data are those of x less its level and the prior's centre."""
 
     def __init__(
         self, factors: Factors, noise: Noise, level: Array, free: Array, D: Array, rest: Array
     ) -> None:
         rows, problem = factors.rows, factors.rows.of.problem
         self.factors, self.prior, self.noise, self.level = factors, factors.prior, noise, level
+        if (centre := self.prior.centre) is not None:
+            image = factors.top @ problem.embed(centre[:, None])
+            free, D = free - image[: len(free)], D - image[len(free) :]
         self.sigma, self.eps, self.free, self.D = factors.sigma, problem.A.eps, free, D
         self.m, self.n, self.volume = rows.m, len(rows.XF) - len(rows.T), rows.volume
         self.C, self.rest, self.outside = factors.U.conj().T @ D, rest, rest
@@ -214,11 +217,15 @@ class Singular(Spectrum):
         return np.sqrt(path)
 
     def solutions(self, kept: Array, columns: Array) -> Array:
-        factors, level = self.factors, self.level[columns]
+        factors = self.factors
         X = factors.lift(factors.V @ (kept * self.C[:, columns] / self.sigma[:, None]))
         X = X + factors.rows.XF @ self.free[:, columns]
-        X[factors.rows.of.problem.penalized] += level
+        X[factors.rows.of.problem.penalized] += self._mean(columns)
         return X
+
+    def _mean(self, columns: Array) -> Array:
+        """Return the prior's mean of the penalized unknowns, in columns or to be broadcast."""
+        return self.level[columns] if self.prior.centre is None else self.prior.centre[:, None]
 
     def unfiltered(self, columns: Array) -> Array:
         # The last coefficients may be nothing but rounding errors, which 1/σ would blow up.
@@ -251,13 +258,13 @@ class Singular(Spectrum):
         return x, float(abs(self.C[:, j]) ** 2 @ (1 / (1 + snr)) + self.rest[j])
 
     def stacked(self, j: int, lam: float) -> tuple[Array, Array]:
-        """Return M and c, so that ‖Mx − c‖² + outside = ‖N⁻¹(Ax − b)‖² + λ²‖W⁺(x − level)‖²."""
+        """Return M and c, so that ‖Mx − c‖² + outside = ‖N⁻¹(Ax − b)‖² + λ²‖W⁺(x − mean)‖²."""
         M, c = self.factors.top, np.concatenate([self.free[:, j], self.D[:, j]])
         if lam or not len(c):
             R = self.factors.penalty
             M, c = np.concatenate([M, lam * R]), np.concatenate([c, np.zeros(len(R))])
-        if self.level[j]:
-            c = c + self.level[j] * M[:, self.factors.rows.of.problem.penalized].sum(axis=1)
+        if (mean := self._mean(np.array([j])).ravel()).any():
+            c = c + (M[:, self.factors.rows.of.problem.penalized] * mean).sum(axis=1)
         return M, c
 
 

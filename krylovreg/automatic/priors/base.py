@@ -54,6 +54,7 @@ class Prior:
     screens = False  # whether another kind of noise is first tried with this prior
     informative = False  # whether it says more of an unseen unknown than that it is small
     guess: Array | None = None  # the unit vector that it leans on
+    centre: Array | None = None  # its mean, if that is not 0. Only an SVD can weigh such a prior.
     ordinary = False  # whether it says that A looked ill-posed only through its units
     short_range = False  # whether only near neighbours are alike
     is_identity = False  # whether W = I
