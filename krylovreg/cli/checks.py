@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from krylovreg import Result
-from krylovreg.core.vectors import Array
+from krylovreg.core.vectors import Array, norm
+from krylovreg.files.axes import trend
 from krylovreg.files.contents import Matrix
 from krylovreg.files.text.cells import warn
 from krylovreg.files.text.search import Heading
@@ -106,10 +107,10 @@ def _stands_out(A: Array, j: int) -> bool:
     own = A[:, j]
     if (own % 1 == 0).all() and len(np.unique(own)) == m and (A % 1 == 0).all(0).sum() <= n / 2:
         return True
-    monotone = abs(np.sign(np.diff(A, axis=0)).sum(axis=0)) == m - 1
+    monotone = [k for k in range(n) if trend(A[:, k], strict=True)]
     # The edge of a convolution is monotone too, but its neighbour mostly runs the same way.
     kernel = np.mean(np.diff(own) * np.diff(A[:, j - 1 if j else 1]) >= 0) > 0.8
-    return bool(monotone[j] and monotone.sum() == 1 and not kernel)
+    return bool(monotone == [j] and not kernel)
 
 
 def _idle(A: Array, b: Array, x: Array, weights: Array, j: int) -> bool:
@@ -140,4 +141,4 @@ def _variance(A: Array, b: Array, weights: Array) -> float:
 
 
 def _squares(values: Array) -> float:
-    return float(np.vdot(values, values).real)
+    return np.square(norm(values))  # a Python float would raise if it overflows

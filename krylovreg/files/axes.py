@@ -6,6 +6,7 @@ from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from krylovreg.core.vectors import Array
 
@@ -45,11 +46,15 @@ def compare(of_matrix: Sequence[Axis], of_vector: Sequence[Axis]) -> bool:
     return True
 
 
-def trend(values: Array) -> int:
-    """Return 1 for real numbers that rise and never fall, -1 for the opposite, and else 0."""
-    if values.dtype.kind not in "iuf" or not np.isfinite(values).all():
+def trend(values: ArrayLike, strict: bool = False) -> int:
+    """Return 1 for real numbers that rise, -1 for those that fall, and else 0.
+
+    Unless `strict`, neighbours may be equal.
+    """
+    a, steps = np.asarray(values), np.all if strict else np.any
+    if a.dtype.kind not in "iuf" or not np.isfinite(a).all():
         return 0
-    return int((values[1:] > values[:-1]).any()) - int((values[1:] < values[:-1]).any())
+    return int(steps(a[1:] > a[:-1])) - int(steps(a[1:] < a[:-1]))
 
 
 def coordinates(dimensions: Sequence[Axis]) -> list[Array]:

@@ -4,7 +4,6 @@ import csv
 import re
 import warnings
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
 
 Line = tuple[int, str]  # its number in the file, and its text
 Row = tuple[int, list[str]]  # its number in the file, and its cells
@@ -199,12 +198,6 @@ def number_and_unit(cell: str) -> tuple[str, str]:
 def has_value(cell: str) -> bool:
     """Tell whether a cell is a number, with a unit or without."""
     return looks_numeric(number_and_unit(cell)[0])
-
-
-def is_monotone(values: Iterable[float]) -> bool:
-    """Tell whether the values rise at every step, or fall at every step."""
-    steps = list(pairwise(values))
-    return bool(steps) and (all(a < b for a, b in steps) or all(a > b for a, b in steps))
 
 
 def warn(message: str) -> None:

@@ -2,6 +2,7 @@
 
 import re
 
+from krylovreg.files import axes
 from krylovreg.files.text import cells, layout
 from krylovreg.files.text.cells import Line, warn
 
@@ -26,7 +27,7 @@ def is_one_column(lines: list[Line], column: str | None) -> bool:
         return False
     leading = [float(line.split()[0].replace(",", ".")) for line in rows]
     padded = any(" 0" in line for line in rows)
-    if not padded and cells.is_monotone(leading):
+    if not padded and axes.trend(leading, strict=True):
         return False  # an axis, and its values
     joined = not (column or "").isdecimal() or (column == "1" and (padded or bool(header)))
     warn(

@@ -68,7 +68,8 @@ def sorted_numbers(column: Sequence[str]) -> Array | None:
 def check_transposed(matrix: Found, ours: list[Column]) -> None:
     """Warn if our labels name the columns of a square matrix, and not its rows."""
     A, names = matrix.table, sorted(_plain(matrix.names))
-    counting = any(names == sorted(str(k + i) for i in range(len(names))) for k in (0, 1))
+    numbers = sorted_numbers(sorted(names, key=len))
+    counting = numbers is not None and axes.counts(numbers)
     if counting or len(A) != len(names) or np.array_equal(A, A.T):
         return
 
@@ -107,12 +108,7 @@ def _axis(column: Column) -> Array | None:
     """Return sorted numbers, such as years or wavelengths, unless they only count the rows."""
     if (values := sorted_numbers(column)) is None:
         return None
-    return values if _direction(values) and not axes.counts(values) else None
-
-
-def _direction(values: Array) -> int:
-    steps = np.diff(values)
-    return int((steps > 0).all()) - int((steps < 0).all())
+    return values if axes.trend(values, strict=True) and not axes.counts(values) else None
 
 
 def _misplaced_time(ours: list[times.Times], theirs: list[times.Times]) -> int | None:
@@ -131,7 +127,7 @@ def _misplaced_time(ours: list[times.Times], theirs: list[times.Times]) -> int |
         near = 0.75 * precision
         if (abs(a - b) <= near).all():
             return None
-        opposed.append(_direction(a) * _direction(b) < 0)
+        opposed.append(axes.trend(a, strict=True) * axes.trend(b, strict=True) < 0)
         if (wrong := _elsewhere(a, b, near, jitter=0.4)) is not None:
             if not wrong.any():
                 return None

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
+from krylovreg.files import axes
 from krylovreg.files.text import cells
 from krylovreg.files.text.cells import Line, Row
 
@@ -42,7 +43,7 @@ class Block:
         kept = []
         for j, column in enumerate(zip(*sample, strict=False)):
             whole = j < 8 and len({c for c in column if c.strip().isdigit()}) == len(column)
-            axis = j < 8 and picked is not None and len(column) > 5 and _is_steady(column)
+            axis = j < 8 and picked is not None and len(column) > 5 and is_steady(column)
             if j != picked and (j == 0 or whole or axis or not cells.looks_numeric(column[-1])):
                 kept.append(j)
         if not kept or (self.last == 1 and kept == [0]):
@@ -127,13 +128,14 @@ def is_axis(top: list[str], below: list[str]) -> bool:
     if len(top) != len(below) or not below[0].strip():
         return False
     corner = not top[0].strip() or is_word(top[0])
-    return corner and _is_steady(top[1:])
+    return corner and is_steady(top[1:])
 
 
-def _is_steady(spelled: Sequence[str]) -> bool:
+def is_steady(spelled: Sequence[str]) -> bool:
+    """Tell whether the cells that are not empty are numbers that rise, or fall, at every step."""
     values = cells.numbers([cell.replace(",", ".") for cell in spelled if cell.strip()])
     real = [value.real for value in values if value is not None]
-    return len(real) == len(values) and cells.is_monotone(real)
+    return len(real) == len(values) and bool(axes.trend(real, strict=True))
 
 
 def _columns(tail: list[list[str]]) -> tuple[int, int]:

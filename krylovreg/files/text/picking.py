@@ -267,7 +267,8 @@ def _check_name(block: layout.Block, column: str, j: int, headers: list[list[str
         row = block.split(block.lines[0][1])
         unnamed = [k for way in headers[:1] for k in range(1, j) if row[k].strip() and not way[k]]
         if spanning and j + 1 < block.last and row[j + 1].strip():
-            if _is_axis(block, j, headers):
+            labelled = len(headers) > 1 and LABEL_NAME.match(headers[0][j])  # as by "Wavelength"
+            if labelled and layout.is_steady(block.column(j)):
                 raise ValueError(
                     f"{column!r} heads both an axis, in column {j + 1}, and column {j + 2}. Pick "
                     "one by its number."
@@ -290,13 +291,6 @@ def _check_name(block: layout.Block, column: str, j: int, headers: list[list[str
             f"{column!r} was taken as column {j + 1}, which holds only small whole numbers. If "
             "they belong to a label with a space in it, pick the column by its number."
         )
-
-
-def _is_axis(block: layout.Block, j: int, headers: list[list[str]]) -> bool:
-    """Tell whether a column rises or falls steadily, under a name such as "Wavelength"."""
-    values = cells.numbers([cell.replace(",", ".") for cell in block.column(j)])
-    named = len(headers) > 1 and LABEL_NAME.match(headers[0][j])
-    return bool(named) and cells.is_monotone(v.real for v in values if v is not None)
 
 
 def _may_end_a_label(block: layout.Block, j: int) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from krylovreg.core.vectors import Array
-from krylovreg.files import contents
+from krylovreg.files import axes, contents
 from krylovreg.files.text import cells, grouping, labels, layout, marks
 from krylovreg.files.text.cells import Line, warn
 from krylovreg.files.text.search import SUMMARY, Found, Heading, search
@@ -199,12 +199,8 @@ def _header(block: layout.Block) -> list[str]:
     return [name.strip() for name in names[block.first :]] if len(names) >= block.last else []
 
 
-def _counts(values: Array, spelled: Iterable[str], starts: tuple[int, ...]) -> bool:
-    return (
-        all(cell.strip().isdigit() for cell in spelled)
-        and values[0] in starts
-        and bool((np.diff(values) == 1).all())
-    )
+def _counts(values: Array, spelled: Iterable[str]) -> bool:
+    return all(cell.strip().isdigit() for cell in spelled) and axes.counts(values)
 
 
 def _fractional(rows: Iterable[list[str]]) -> float:
@@ -218,7 +214,7 @@ def _is_counting_row(
 ) -> bool:
     """Tell whether the first row only counts the columns, as pandas writes it."""
     m, n = table.shape
-    if m > 1 and not any(header) and _counts(table[0], sample[0], (0,)):
+    if m > 1 and not any(header) and table[0, 0] == 0 and _counts(table[0], sample[0]):
         if (m - 1 == length and n == 1) or (n > 1 and _fractional(sample[1:]) == 1):
             return True
         if n > 3:
@@ -306,7 +302,7 @@ def _without_index(
 ) -> Array:
     """Deal with a first column that may only count the rows."""
     m, n = table.shape
-    if m > 1 and n > 1 and _counts(table[:, 0], (row[0] for row in sample), (0, 1)):
+    if m > 1 and n > 1 and _counts(table[:, 0], (row[0] for row in sample)):
         name = header[0] if header else ""
         if _INDEX_NAME.fullmatch(name):
             warn(f"the column {name!r} only counts the rows, and was skipped as an index.")
@@ -323,7 +319,7 @@ def _without_index(
 def _stands_apart(name: str, others: list[str], values: Array, j: int) -> bool:
     """Tell whether column j is monotone, and its name is an axis's or breaks a numbered series."""
     own, *stems = (re.sub(r"[-+]?\d[\d.,]*([eE][-+]?\d+)?", "0", s) for s in (name, *others))
-    if not cells.is_monotone(values) or len(stems) < 2 or name == "x":
+    if not axes.trend(values, strict=True) or len(stems) < 2 or name == "x":
         return False
     if len(set(stems)) == 1 and "0" in stems[0]:
         # The powers t, t^2, t^3 are a series that starts without a number.
@@ -346,7 +342,7 @@ def _check_outer(
         steps = np.diff(values[1:])  # the first row may be a header of numbers
         whole = _fractional([row[j]] for row in sample) == 0 < _fractional(sample)
         even = m > 4 and n > 2 and whole and not np.ptp(steps) and steps[0] != 0
-        counting = steps[0] == 1 and values[0] in (0, 1)  # which has had its own warning
+        counting = axes.counts(values)  # which has had its own warning
         unnamed = j == 0 and (short or (even and not counting and len(name) != 1))
         axis = m > 4 and _stands_apart(name, header[:j] + header[j + 1 : n], values, j)
         if (unnamed or axis or LABEL_NAME.match(name)) and len(np.unique(values)) == m:
