@@ -1,6 +1,5 @@
 """Let the fit check the reading: rows in another order, and labels that became a column of A."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -24,9 +23,8 @@ def check_fit(
     result: Result,
     options: Mapping[str, Any],
     headings: Iterable[Heading],
-    told: list[str],
 ) -> None:
-    """Warn if the fit speaks against the reading. `told` has the warnings about A's file."""
+    """Warn if the fit speaks against the reading. The `headings` may be those of labels."""
     sigma = options.get("sigma")
     weights = np.ones(len(b)) if sigma is None else sigma.min() / sigma
     weights[result.outliers] = 0
@@ -43,9 +41,7 @@ def check_fit(
             warn(doubt)
             return  # a fit that fails has no need of any column
         for j, number, name in headings:
-            mention = rf"column {number}\b|{re.escape(repr(name[:40]))}"
-            named = any("read as data" in text and re.search(mention, text) for text in told)
-            if not named and name != "x" and _stands_out(A, j) and _idle(A, b, x, weights, j):
+            if name != "x" and _stands_out(A, j) and _idle(A, b, x, weights, j):
                 which = f"{number} ({name[:40]})" if name else number
                 warn(
                     f"column {which} of A's file looks like row labels, and the fit has no need "

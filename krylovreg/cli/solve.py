@@ -84,7 +84,7 @@ def run(arguments: argparse.Namespace) -> int:
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
         warnings.showwarning = show  # type: ignore[assignment]
-        result, band = _solve(arguments, origins.append, doubts)
+        result, band = _solve(arguments, origins.append)
         _save(result, band, arguments)
     lines = [line for line in str(result).splitlines() if "Set aside:" not in line]  # from 0
     summary = [
@@ -138,7 +138,7 @@ def _check(arguments: argparse.Namespace) -> None:
 
 
 def _solve(
-    arguments: argparse.Namespace, note: Callable[[str], None], doubts: list[str]
+    arguments: argparse.Namespace, note: Callable[[str], None]
 ) -> tuple["Result", dict[str, Any]]:
     """Return the result, and the limits "lower" and "upper" if they were asked for."""
     from krylovreg.cli.checks import check_fit
@@ -152,7 +152,7 @@ def _solve(
         raise ValueError(f"{arguments.a_file}: A has {A.ndim} dimensions, but must be a matrix.")
     A = A if A.ndim == 2 else A.reshape(-1, 1)
     m, n = A.shape
-    headings, told = log.last.outer if log.last else (), doubts.copy()
+    headings = log.last.outer if log.last else ()
     options = knowledge.options(arguments, m, n, log)
     b = reading.read_data(arguments.b_file, m, options.get("sigma"), log)
     reading.check_apart(A, b, options.get("sigma"))
@@ -161,7 +161,7 @@ def _solve(
 
     try:
         result = solve(A, b, max_iter=arguments.max_iter, **options)
-        check_fit(A, b, result, options, headings, told)
+        check_fit(A, b, result, options, headings)
         if arguments.interval is None:
             return result, {}
         return result, dict(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from krylovreg.files import axes
 from krylovreg.files.text import cells
@@ -21,6 +21,7 @@ class Block:
     first: int
     last: int
     higher: tuple[str, ...] = ()  # the two lines before `above`, the nearer one first
+    doubted: set[int] = field(default_factory=set)  # A's columns with a warning, -1 for the last
 
     def split(self, line: str) -> list[str]:
         return cells.split(line, self.delimiter)

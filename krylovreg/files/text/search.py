@@ -37,7 +37,7 @@ class Found(NamedTuple):
     labels: dict[int, list[str]]
     origin: str = ""
     column: int | None = None  # the picked one, counted from -1 for the last with numbers
-    outer: tuple[Heading, ...] = ()  # the first and the last column of a matrix
+    outer: tuple[Heading, ...] = ()  # the first and the last column, unless they have had a warning
     names: tuple[str, ...] = ()  # of all its columns
 
 

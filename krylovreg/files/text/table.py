@@ -48,7 +48,8 @@ def read(
         headings = _headings(table, block, without)
         outer = (headings[0], headings[-1]) if len(headings) > 1 else ()
         names = tuple(heading.name for heading in headings)
-        return found._replace(origin=_origin(table, outer), outer=outer, names=names)
+        unwarned = tuple(each for each in outer if each.place - len(names) not in block.doubted)
+        return found._replace(origin=_origin(table, outer), outer=unwarned, names=names)
 
     return search(text, length, reader)
 
@@ -102,7 +103,7 @@ def _matrix(
         if without:
             table, header = table[:, kept], [header[j] for j in kept if j < len(header)]
             sample = [[row[j] for j in kept] for row in sample]
-        _check_summaries(table, header)
+        _check_summaries(table, block, header)
     if not paired and (label := "".join(block.split(lines[0][1])[: block.first]).strip()):
         warn(f"each row starts with text, such as {label[:40]!r}, which was skipped as a label.")
     if _is_counting_row(table, header, sample, length):
@@ -116,10 +117,11 @@ def _matrix(
             )
         bare = table[:, count:]
     else:
-        bare = _without_index(table, header, sample, length)
+        bare = _without_index(table, block, header, sample, length)
     if length is None:
-        doubted = _check_outer(table, block, header, sample, kept) if bare is table else []
-        _check_sorted(bare, block, header[: table.shape[1]], doubted)
+        if bare is table:
+            _check_outer(table, block, header, sample, kept)
+        _check_sorted(bare, block, header[: table.shape[1]])
     return with_blank_lines(bare, lines, length, allow)
 
 
@@ -251,11 +253,11 @@ def _sorted_columns(table: Array, block: layout.Block) -> int:
     return table.shape[1]
 
 
-def _check_sorted(table: Array, block: layout.Block, header: list[str], doubted: list[int]) -> None:
+def _check_sorted(table: Array, block: layout.Block, header: list[str]) -> None:
     """Warn of named leading columns that are sorted while the others are not."""
     (m, n), names = table.shape, header[-table.shape[1] :]
     count = _sorted_columns(table, block) if m > 5 and any(names) else 0
-    if not 0 < count < n or (count == 1 and 0 in doubted):
+    if not 0 < count < n or (count == 1 and -n in block.doubted):
         return
     first, rest = names[0], names[count:]
     # A design matrix has an intercept, indicators, or terms such as x1, x2 or t, t^2, sin(t).
@@ -264,6 +266,7 @@ def _check_sorted(table: Array, block: layout.Block, header: list[str], doubted:
     term = any(re.search(rf"(?<!\w){re.escape(first)}(?![^\W\d])", name) for name in names[1:])
     if re.fullmatch(r"x\d*", first) or series or ((coded or term) and not LABEL_NAME.match(first)):
         return
+    block.doubted.update(range(-n, count - n))
     listed = ", ".join(repr(name[:40]) for name in names[: min(count, 8)])
     warn(
         f"the rows are sorted by {listed}, as if by labels, but each such column was read as "
@@ -271,18 +274,20 @@ def _check_sorted(table: Array, block: layout.Block, header: list[str], doubted:
     )
 
 
-def _check_summaries(table: Array, header: list[str]) -> None:
+def _check_summaries(table: Array, block: layout.Block, header: list[str]) -> None:
     """Warn of the columns that their names or their values show to summarize the others."""
     names = header[: table.shape[1]]
     found = [
-        repr(name[:40])
+        j
         for j, name in enumerate(names)
         if SUMMARY.fullmatch(name)
         or (name and (j == len(names) - 1 or _TOTAL_NAME.search(name)) and _adds_up(table, j))
     ]
     if 0 < len(found) < len(names):
+        block.doubted.update(j - len(names) for j in found)
+        listed = ", ".join(repr(names[j][:40]) for j in found[:8])
         warn(
-            f"columns that may summarize the others were read as data: {', '.join(found[:8])}. "
+            f"columns that may summarize the others were read as data: {listed}. "
             "Remove each, unless it has an unknown of its own."
         )
 
@@ -298,7 +303,11 @@ def _adds_up(table: Array, j: int) -> bool:
 
 
 def _without_index(
-    table: Array, header: list[str], sample: list[list[str]], length: int | None
+    table: Array,
+    block: layout.Block,
+    header: list[str],
+    sample: list[list[str]],
+    length: int | None,
 ) -> Array:
     """Deal with a first column that may only count the rows."""
     m, n = table.shape
@@ -312,6 +321,7 @@ def _without_index(
         if not name and (likely or header or (length == m and n == 2)):
             raise ValueError(f"column 1 counts the rows, like an unnamed index column. {advice}")
         if not name and m > 4:
+            block.doubted.add(-n)
             warn(f"column 1 counts the rows, like an index, and was read as data. {advice}")
     return table
 
@@ -329,12 +339,11 @@ def _stands_apart(name: str, others: list[str], values: Array, j: int) -> bool:
 
 def _check_outer(
     table: Array, block: layout.Block, header: list[str], sample: list[list[str]], kept: list[int]
-) -> list[int]:
-    """Warn of the outer columns that may label the rows of a matrix, and return them."""
+) -> None:
+    """Warn of the outer columns that may label the rows of a matrix."""
     (m, n), start = table.shape, block.lines[0][0]
     if m < 3 or n < 2:
-        return []
-    doubted = []
+        return
     above = block.split(block.above)
     short = not header and len(above) == n - 1 > 1 and all(map(layout.is_word, above))
     for j in 0, n - 1:
@@ -351,5 +360,4 @@ def _check_outer(
                 f"{start}, looks like row labels, but was read as data. Remove it, or if it is "
                 "data, name it x."
             )
-            doubted.append(j)
-    return doubted
+            block.doubted.add(j - n)
