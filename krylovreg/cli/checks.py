@@ -9,9 +9,8 @@ from scipy import sparse
 from krylovreg import Result
 from krylovreg.core.vectors import Array, norm
 from krylovreg.files.axes import trend
-from krylovreg.files.contents import Matrix
+from krylovreg.files.contents import Heading, Matrix
 from krylovreg.files.text.cells import warn
-from krylovreg.files.text.search import Heading
 
 _SPARE = 8  # with fewer data beyond the unknowns, the residual says little
 _NOTABLE, _MUCH = 0.01, 0.5  # shares of b's sum of squares about its mean

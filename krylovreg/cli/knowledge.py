@@ -6,7 +6,7 @@ import re
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from krylovreg.files.reading import Log
+    from krylovreg.files.matching import Log
 
 PRIORS = ("auto", "plain", "smooth", "edges", "sparse")
 

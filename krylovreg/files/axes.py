@@ -1,6 +1,5 @@
 """Compare the axes of A with that of a vector: dimensions in HDF5, or numeric labels in text."""
 
-import warnings
 from collections.abc import Sequence
 from itertools import product
 from typing import NamedTuple
@@ -19,31 +18,16 @@ class Axis(NamedTuple):
     coordinates: Array | None
 
 
-def compare(of_matrix: Sequence[Axis], of_vector: Sequence[Axis]) -> bool:
-    """Warn, and say so, if the vector runs along A's columns or has other coordinates."""
-    if not of_matrix:
-        return False
-    rows, columns = of_matrix[0], of_matrix[-1]
-    own = next((axis for axis in of_vector if axis.length == rows.length), None)
-    if own is None:
-        return False
+def differing(rows: Axis, own: Axis) -> str | None:
+    """Name the first coordinate of a vector that is not that of A's row."""
     ours, theirs = own.coordinates, rows.coordinates
-    if (shared := own.names & columns.names) and not own.names & rows.names:
-        warnings.warn(
-            f"its dimension {min(shared)!r} is A's second and not its first, so A is probably "
-            "transposed. Save A with that dimension first.",
-            stacklevel=2,
-        )
-    elif ours is not None and theirs is not None and (wrong := _differences(ours, theirs)).any():
-        i = wrong.argmax()
-        warnings.warn(
-            f"its coordinates differ from those of A's rows: row {i + 1} has {ours[i]}, and in "
-            f"A {theirs[i]}. Rows are matched by position, so give both the same order.",
-            stacklevel=2,
-        )
-    else:
-        return False
-    return True
+    if ours is None or theirs is None or not (wrong := _differences(ours, theirs)).any():
+        return None
+    i = wrong.argmax()
+    return (
+        f"its coordinates differ from those of A's rows: row {i + 1} has {ours[i]}, and in "
+        f"A {theirs[i]}. Rows are matched by position, so give both the same order."
+    )
 
 
 def trend(values: ArrayLike, strict: bool = False) -> int:
@@ -63,21 +47,20 @@ def coordinates(dimensions: Sequence[Axis]) -> list[Array]:
     return [a.astype(float) for a in own if a is not None and trend(a)]
 
 
-def check_direction(of_matrix: Sequence[Array], of_vector: Sequence[Array]) -> None:
-    """Warn if sorted coordinates span about the range of A's rows, but the other way round."""
+def opposed(of_matrix: Sequence[Array], of_vector: Sequence[Array]) -> str | None:
+    """Say so if sorted coordinates span about the range of A's rows, but the other way round."""
     pairs = [(a, b) for a, b in product(of_matrix, of_vector) if _same_range(a, b)]
     # An axis that agrees settles it, unless it may only count the rows of each file.
     if any(trend(a) == trend(b) and not counts(a) and not counts(b) for a, b in pairs):
-        return
+        return None
     for a, b in pairs:
         if trend(a) != trend(b):
-            warnings.warn(
+            return (
                 f"its axis runs opposite to that of A's rows: from {b[0]:.10g} to {b[-1]:.10g}, "
                 f"and in A from {a[0]:.10g} to {a[-1]:.10g}. Rows were matched by position, so "
-                "reverse those of one file.",
-                stacklevel=2,
+                "reverse those of one file."
             )
-            return
+    return None
 
 
 def counts(values: Array) -> bool:

@@ -4,14 +4,38 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
+from warnings import WarningMessage
 
 import numpy as np
 from scipy import sparse
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import limits
+from krylovreg.files.axes import Axis
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
+
+
+class Heading(NamedTuple):
+    """How the file knows a column of a matrix."""
+
+    place: int  # in the matrix, from 0
+    number: int  # in the file, from 1
+    name: str
+
+
+class Found(NamedTuple):
+    """The numbers, and what their file says about them."""
+
+    table: Matrix
+    labels: Mapping[int, list[str]] = {}  # of the rows in a text, by the number of their line
+    origin: str = ""  # words that say which columns were read
+    column: int | None = None  # the picked one, counted from -1 for the last with numbers
+    outer: tuple[Heading, ...] = ()  # the first and the last column, unless they have had a warning
+    names: tuple[str, ...] = ()  # of all its columns
+    page: str = ""  # the code page of the labels
+    axes: Sequence[Axis] = ()  # in HDF5
+    doubts: Sequence[WarningMessage] = ()
 
 
 class Unloaded(NamedTuple):

@@ -1,79 +1,25 @@
-"""Find the file that the user names, tell its format by its content, and check the result."""
+"""Find the file that the user names, read it, and check that it suits its role."""
 
-import json
 import os
 import re
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
-from krylovreg.core.vectors import Array
-from krylovreg.files import axes, contents, limits
-from krylovreg.files.contents import Matrix
-from krylovreg.files.formats import harwell_boeing, hdf5, matlab, matrix_market, npy, octave
-from krylovreg.files.text import columns, decoding, ending, labels, picking, table
-from krylovreg.files.text.search import Found
+from krylovreg.files import contents
+from krylovreg.files.contents import Found, Matrix
+from krylovreg.files.matching import Log
+from krylovreg.files.parsing import parse
 from krylovreg.files.text.values import Allow, GapError
 
 _LEAVE_OUT = "To leave a value of b out, list the errors of b, and give it the error inf."
 # What loggers write for a missing reading, and meters for an overload.
 _CODES = -999.25, -32768
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 10) for part in range(5)]
-_FOREIGN = {
-    (b"BZh", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd", b"\x1f\x8b"): "it is packed. Unpack it first.",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): (
-        "it is a pickle, which could run code and is never loaded. Save it with numpy.save."
-    ),
-    (b"\xd0\xcf\x11\xe0",): "it is a spreadsheet or a document. Save it as CSV.",
-    (b"CDF\1", b"CDF\2", b"CDF\5"): (
-        "it is netCDF-3, and only netCDF-4 is read. Convert it with: nccopy -k nc4 OLD NEW"
-    ),
-    (b"Octave-1-L", b"Octave-1-B"): "it is in Octave's binary format. Save it with: save -v7",
-    (b"\x89PNG", b"\xff\xd8\xff", b"II*\0", b"MM\0*"): "it is a picture. See krylovreg deblur.",
-}
-
-
-class Log:
-    """Follows the tables of one problem: it says which column was read, and compares row labels."""
-
-    def __init__(self, note: Callable[[str], object]) -> None:
-        self._note = note
-        self.last: Found | None = None
-        self.last_axes: list[axes.Axis] = []
-        self.matrix_axes: list[axes.Axis] = []
-        self.matrix_rows: list[Array] = []  # their sorted coordinates, from any format
-        self._matrix: Found | None = None
-        self._labels: dict[Path, list[labels.Column]] = {}
-
-    def keep_axes(self, of_matrix: list[axes.Axis]) -> None:
-        """Remember the axes of A, which has just been read."""
-        self.matrix_axes = of_matrix
-        labelled = labels.coordinates(self.last) if self.last else []
-        self.matrix_rows = axes.coordinates(of_matrix[:1]) + labelled
-
-    def add(self, path: Path, found: Found, page: str, vector: bool = False) -> None:
-        self.last = found
-        if found.origin:
-            self._note(f"Read {path}: {found.origin}")
-        own = labels.columns(found.labels.values())
-        if page != decoding.WESTERN:  # in which a file is read if no name tells its code page
-            own += [
-                tuple(s.encode(page, "replace").decode(decoding.WESTERN, "replace") for s in c)
-                for c in own
-            ]
-        if self._matrix is not None:
-            labels.check_transposed(self._matrix, own)
-        elif found.names and not self._labels:
-            self._matrix = found
-        told = [labels.compare([*found.labels], own, c, other) for other, c in self._labels.items()]
-        if vector and self.matrix_rows and not any(told):
-            axes.check_direction(self.matrix_rows, labels.coordinates(found))
-        self._labels[path] = own
 
 
 def locate(spec: str | os.PathLike[str]) -> tuple[Path, str | None]:
@@ -127,21 +73,17 @@ def read_matrix(spec: str, picks: Mapping[str, str | None], log: Log) -> Matrix:
     """Read A without those of its own columns that `picks` name, such as {"b": "FILE:y"}."""
     taken = {role: j for role, pick in picks.items() if pick and (j := _own_column(spec, pick))}
     if not taken:
-        A = read(spec, log=log)
-        log.keep_axes(log.last_axes)
-        return A
-    without, quiet = set(taken.values()), Log(lambda _: None)
-    A = _read(spec, None, Allow.GAPS, quiet, without)
-    if quiet.last is None:  # no text table, which leaves them out by itself
+        return read(spec, log=log)
+    without = set(taken.values())
+    found = _load(spec, None, Allow.GAPS, without)
+    A, origin = found.table, found.origin
+    if not origin:  # no text table, which leaves them out by itself
         A = A[:, [j for j in range(A.shape[1]) if j - A.shape[1] not in without]]
-    path = locate(spec)[0]
-    with contents.naming(path, f"{spec}, without {' and '.join(taken)}"):
-        _checked(A, Allow.NOTHING)
-    found = quiet.last or Found(A, {}, contents.describe(A.shape))
+    with contents.naming(locate(spec)[0], f"{spec}, without {' and '.join(taken)}"):
+        _check_finite(A, Allow.NOTHING)
     left = " and ".join(f"{role} (:{locate(picks[role] or '')[1]})" for role in taken)
-    log.add(path, found._replace(origin=f"{found.origin}, leaving out {left}"), decoding.WESTERN)
-    log.keep_axes(quiet.last_axes)
-    return A
+    origin = f"{origin or contents.describe(A.shape)}, leaving out {left}"
+    return _report(spec, found._replace(table=A, origin=origin), log, vector=False)
 
 
 def _own_column(spec: str, pick: str) -> int | None:
@@ -150,16 +92,15 @@ def _own_column(spec: str, pick: str) -> int | None:
     if name is None or (variable and not re.fullmatch(r".+:\d+", name)):
         return None
     # The reading that follows reports whatever is wrong with the file.
-    with suppress(ValueError, OSError), warnings.catch_warnings(action="ignore"):
+    with suppress(ValueError, OSError):
         # A variable has several spellings, as in entry/A and /entry.A.
         words = [re.findall(r"[^./]+", s) for s in (variable or "", name.rpartition(":")[0])]
         if not path.samefile(other) or (variable and words[0] != words[1]):
             return None
-        A, log = _read(spec, None, Allow.GAPS), Log(lambda _: None)
+        A = _load(spec, None, Allow.GAPS).table
         if A.ndim == 2 and A.shape[1] > 1:
-            n, values = A.shape[1], _read(pick, A.shape[0], Allow.GAPS, log)
-            place = log.last and log.last.column
-            place = place or int(name.rpartition(":")[2]) - 1 - n
+            found = _load(pick, A.shape[0], Allow.GAPS)
+            n, values, place = A.shape[1], found.table, found.column or 0
             # The values decide, since a table may have labels or remarks that A has not.
             equal = (j - n for j in equal_columns(A, values))
             return min(equal, key=lambda j: abs(j - place), default=None)
@@ -230,35 +171,46 @@ def read_errors(spec: str | os.PathLike[str], length: int, log: Log | None = Non
 
 
 def _read(
-    spec: str | os.PathLike[str],
-    length: int | None,
-    allow: Allow,
-    log: Log | None = None,
-    without: Collection[int] = (),
+    spec: str | os.PathLike[str], length: int | None, allow: Allow, log: Log | None
 ) -> Matrix:
+    return _report(spec, _load(spec, length, allow), log, vector=length is not None)
+
+
+def _load(
+    spec: str | os.PathLike[str], length: int | None, allow: Allow, without: Collection[int] = ()
+) -> Found:
+    """Parse and check the file, and hold back its warnings."""
     path, name = locate(spec)
     with contents.naming(path, spec), warnings.catch_warnings(record=True) as doubts:
         warnings.simplefilter("always", UserWarning)
         data = path.read_bytes()
         try:
             with np.errstate(all="ignore"):  # overflow and NaN are looked for afterwards
-                matrix = _checked(_parse(data, path, name, length, allow, log, without), allow)
+                found = parse(data, path, name, length, allow, without)
+                _check_finite(found.table, allow)
         except GapError as error:
             advice = "" if length is None else _gap_advice(data, path, name, length)
             raise ValueError(f"{error} {advice}") from None
         if length is not None:
-            matrix = _vector(
-                matrix, length, "the list of errors" if allow is Allow.INFINITY else "b"
-            )
-    for doubt in doubts:
-        warnings.warn(f"{spec}: {doubt.message}", doubt.category, stacklevel=2)
-    return matrix
+            what = "the list of errors" if allow is Allow.INFINITY else "b"
+            found = found._replace(table=_vector(found.table, length, what))
+    return found._replace(doubts=doubts)
+
+
+def _report(spec: str | os.PathLike[str], found: Found, log: Log | None, vector: bool) -> Matrix:
+    """Warn of what the file shows by itself and beside the others, and return its numbers."""
+    for doubt in found.doubts:
+        warnings.warn(f"{spec}: {doubt.message}", doubt.category, stacklevel=3)
+    with np.errstate(all="ignore"):
+        for message in log.add(locate(spec)[0], found, vector) if log else []:
+            warnings.warn(f"{spec}: {message}", stacklevel=3)
+    return found.table
 
 
 def _gap_advice(data: bytes, path: Path, name: str | None, length: int) -> str:
     """Say how to get rid of a gap. An infinite error cannot help if A has no row for it."""
     with suppress(ValueError), np.errstate(all="ignore"):
-        b = _parse(data, path, name, length, Allow.GAPS, None)
+        b = parse(data, path, name, length, Allow.GAPS).table
         if b.size == max(b.shape, default=1) > length:
             return (
                 f"There are {b.size} values, but A has {length} rows. Remove those that are no "
@@ -267,136 +219,7 @@ def _gap_advice(data: bytes, path: Path, name: str | None, length: int) -> str:
     return _LEAVE_OUT
 
 
-def _parse(
-    data: bytes,
-    path: Path,
-    name: str | None,
-    length: int | None,
-    allow: Allow,
-    log: Log | None,
-    without: Collection[int] = (),
-) -> Matrix:
-    packed = len(data)
-    if gzipped := data.startswith(b"\x1f\x8b"):
-        data = limits.gunzip(data)
-    if not data:
-        raise ValueError("it is empty.")
-    if data.startswith((b"PK\3\4", b"PK\5\6")):
-        return _variable(npy.read_archive, data, name)
-    if data.startswith(b"\x93NUMPY"):
-        array = npy.read(data)
-        if array.dtype.names:
-            return contents.choose({key: array[key] for key in contents.fields(array.dtype)}, name)
-        return _column(array, name)
-    if hdf5.recognizes(data):
-        own: list[axes.Axis] = []
-        matrix = _variable(partial(hdf5.read, axes=own), data, name)
-        if log:
-            log.last_axes = own
-            if length is not None and not axes.compare(log.matrix_axes, own):
-                axes.check_direction(log.matrix_rows, axes.coordinates(own))
-        return matrix
-    if matlab.recognizes(data):
-        return _variable(matlab.read, data, name)
-    for marks, cause in _FOREIGN.items():
-        if data.startswith(marks):
-            raise ValueError(cause)
-    if data[257:262] == b"ustar":
-        raise ValueError("it is a tar archive. Unpack it first.")
-
-    page = decoding.code_page(data, name)
-    text = decoding.decode(data, page)
-    is_market = matrix_market.recognizes(text)
-    if gzipped:
-        # Short lines take far more memory when parsed than as text, most of all in a table.
-        needed = text.count("\n") * (8 if is_market else 200) + 8 * sum(map(text.count, ",; \t"))
-        limits.check_expansion(packed, needed, limits.FREE_GZIP_BYTES)
-    if harwell_boeing.recognizes(text):
-        return harwell_boeing.read(text, name, as_b=length is not None)
-    ending.check(data, text)
-    if is_market:
-        return _column(matrix_market.read(text), name)
-    if octave.recognizes(text):
-        # The length of a string counts bytes, so they are taken as Octave wrote them if possible.
-        data = data if re.search(rb"[^\r]\n# type: ", data) else text.encode()
-        if name is not None and name.isdecimal():
-            return _column(octave.read(data, None), name)
-        return _variable(octave.read, data, name)
-    if not (name and name.isdecimal() and int(name) > 1):  # such a number counts the leading bar
-        text = decoding.unframed(text)
-    try:
-        found = _table(text, name, length, allow, without)
-    except ValueError:
-        if _is_json(text):  # only now, since some JSON lines are a table too
-            raise ValueError(
-                "it is JSON or JSON lines, which are not read. Save it as CSV."
-            ) from None
-        raise
-    if log:
-        log.add(path, found, page, vector=length is not None)
-    matrix = found.table
-    # Without its banner, a list of coordinates would pass for a matrix of three columns.
-    if (
-        ".mtx" in path.name.lower()
-        and not without
-        and matrix.shape[1] == 3
-        and matrix[0, 2] == len(matrix) - 1
-    ):
-        raise ValueError("its first line must start with the banner %%MatrixMarket.")
-    return matrix
-
-
-def _is_json(text: str) -> bool:
-    """Tell whether the text, or else both its first and its last line, is an object or a list."""
-
-    def parses(part: str) -> bool:
-        with suppress(ValueError, RecursionError):
-            return part.startswith(("{", "[")) and isinstance(json.loads(part), dict | list)
-        return False
-
-    text = text.strip()
-    return parses(text) or (parses(text.partition("\n")[0]) and parses(text.rpartition("\n")[2]))
-
-
-def _table(
-    text: str, name: str | None, length: int | None, allow: Allow, without: Collection[int]
-) -> Found:
-    def read(text: str) -> Found:
-        if name is None:
-            return table.read(text, length, allow, without)
-        return picking.read(text, name, length, allow)
-
-    try:
-        return read(text)
-    except ValueError:
-        # Only now, since two stray quotes would swallow the rows between them.
-        if '"' not in text or (joined := decoding.unwrapped(text)) == text:
-            raise
-    return read(joined)
-
-
-def _variable(
-    reader: Callable[[bytes, str | None], Matrix], data: bytes, name: str | None
-) -> Matrix:
-    """Read a variable, or one column of it, as in ``FILE:name:2``."""
-    if picked := re.fullmatch(r"(.+):(\d+)", name or ""):
-        with suppress(ValueError):  # a variable may have such a name itself
-            return reader(data, name)
-        if (matrix := reader(data, picked[1])).ndim != 2:
-            raise ValueError(f"{picked[1]!r} is no matrix, so leave out ':{picked[2]}'.")
-        return _column(matrix, picked[2])
-    return reader(data, name)
-
-
-def _column(matrix: Matrix, name: str | None) -> Matrix:
-    if name is None:
-        return matrix
-    if matrix.ndim != 2 or not name.isdecimal():
-        raise ValueError(f"this format has no named variables. Leave out ':{name}'.")
-    return matrix[:, [columns.position(name, [], matrix.shape[1])]]
-
-
-def _checked(matrix: Matrix, allow: Allow) -> Matrix:
+def _check_finite(matrix: Matrix, allow: Allow) -> None:
     if 0 in matrix.shape:
         raise ValueError(f"its array is empty: {contents.describe(matrix.shape)}.")
     values = matrix.data if sparse.issparse(matrix) else matrix
@@ -409,7 +232,6 @@ def _checked(matrix: Matrix, allow: Allow) -> Matrix:
             where = np.unravel_index(k, matrix.shape)
         place = [f"{axis} {i + 1}" for axis, i in zip(("row", "column"), where, strict=False)]
         raise GapError(f"{', '.join(place) or 'its value'} is {values.flat[k]}, not finite.")
-    return matrix
 
 
 def _check_codes(spec: object, b: Matrix, used: Matrix) -> None:

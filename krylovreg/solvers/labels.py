@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import combinations, islice, permutations
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from krylovreg.solvers.result import warn
+
+T = TypeVar("T")
 
 # What each axis of a matrix runs over.
 _MATRICES = {
@@ -60,6 +62,11 @@ def check_labels(free: Any = None, **arguments: Any) -> None:
             )
 
 
+def only_of_columns(own: Iterable[T], rows: Iterable[T], columns: Iterable[T]) -> set[T]:
+    """Return the data's names or labels that A has for its columns only, as if it is transposed."""
+    return set(own).intersection(columns).difference(rows)
+
+
 def _labelled(value: Any) -> bool:
     # The type is asked, because a label can pose as an attribute of the object.
     return hasattr(type(value), "loc") and hasattr(type(value), "shape")
@@ -81,14 +88,14 @@ def _along_columns(A: Any, data: Any, name: str, axes: list[_Axis]) -> bool:
         return False
     if _is_xarray(A) and _is_xarray(data):
         dims = data.dims[:1] if name == "B" else data.dims
-        if shared := set(A.dims) & set(dims):
-            return A.dims[0] not in shared
-    rows, columns, own = (
-        next((set(a.labels) for a in axes if a.is_index and (a.name, a.role[0]) == key), None)
-        for key in (("A", "rows"), ("A", "unknowns"), (name, "rows"))
+        if set(A.dims) & set(dims):
+            return bool(only_of_columns(dims, A.dims[:1], A.dims[1:]))
+    own, rows, columns = (
+        [frozenset(a.labels) for a in axes if a.is_index and (a.name, a.role[0]) == key][:1]
+        for key in ((name, "rows"), ("A", "rows"), ("A", "unknowns"))
     )
     # pandas numbers what was given no labels, which says nothing of the orientation.
-    return own == columns and own not in (None, rows, set(range(A.shape[0])))
+    return bool(only_of_columns(own, rows, columns) - {frozenset(range(A.shape[0]))})
 
 
 def _parts(name: str, value: Any) -> list[tuple[str, Any, int]]:

@@ -26,7 +26,7 @@ def saved(path, **attributes):
 
 @pytest.mark.parametrize("name", [None, "entry/near", "/plot/data", "plot.data", "group/A"])
 def test_soft_links_are_followed_but_are_no_further_variables(tmp_path, name):
-    assert_array_equal(hdf5.load(saved(tmp_path / "a.h5"), name), A)
+    assert_array_equal(hdf5.load(saved(tmp_path / "a.h5"), name).table, A)
 
 
 @pytest.mark.parametrize("name", ["loop", "detour", "outside/A"])
@@ -38,7 +38,7 @@ def test_links_that_leave_the_file_or_never_end_are_refused(tmp_path, monkeypatc
 
 @pytest.mark.parametrize("mark", ["none", -999, np.nan])
 def test_a_mark_that_no_value_can_have_is_ignored(tmp_path, mark):
-    assert_array_equal(hdf5.load(saved(tmp_path / "a.h5", missing_value=mark), None), A)
+    assert_array_equal(hdf5.load(saved(tmp_path / "a.h5", missing_value=mark), None).table, A)
 
 
 def test_zeros_that_are_also_the_fill_value_are_kept_with_a_warning(tmp_path):

@@ -135,7 +135,7 @@ def test_packed_hdf5_is_unpacked(name, gap):
     with h5py.File(stream := io.BytesIO(), "w") as file:
         file["entry/b"] = np.array([30000, -1, 2], "i2")
         file["entry/b"].attrs.update({"scale_factor": np.int16(2), "add_offset": [0.5], gap: -1})
-    assert_array_equal(hdf5.load(stream.getvalue(), name), [60000.5, np.nan, 4.5])
+    assert_array_equal(hdf5.load(stream.getvalue(), name).table, [60000.5, np.nan, 4.5])
 
 
 @pytest.mark.parametrize("header", ["t,T (K),p", "t (s),T (K),p"])

@@ -126,7 +126,7 @@ def test_a_field_of_a_structured_array_is_read(tmp_path):
         file["tab"] = table
     assert_array_equal(files.read(f"{tmp_path / 'a.npy'}:y"), B)
     assert_array_equal(files.read(f"{tmp_path / 'a.npz'}:tab.y"), B)
-    assert_array_equal(hdf5.load((tmp_path / "a.h5").read_bytes(), "tab.y"), B)
+    assert_array_equal(hdf5.load((tmp_path / "a.h5").read_bytes(), "tab.y").table, B)
     with pytest.raises(ValueError, match=r"from t \(4\), y \(4\)\."):
         files.read(tmp_path / "a.npy")
 

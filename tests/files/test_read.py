@@ -155,8 +155,8 @@ def test_files_from_matlab_itself_agree_with_scipy(data_folder):
 def test_version_73_is_transposed_and_may_be_sparse_complex_or_logical(read):
     data = version_73(as_matlab_would)
     assert_array_equal(read(data, ":Problem.S"), A)
-    assert_array_equal(hdf5.load(data, "C"), C)
-    assert_array_equal(hdf5.load(data, "M"), A > 0)
+    assert_array_equal(hdf5.load(data, "C").table, C)
+    assert_array_equal(hdf5.load(data, "M").table, A > 0)
     with pytest.raises(ValueError, match=r"C \(4 by 3\), M \(4 by 3\), Problem.S \(4 by 3\)\.$"):
         read(data)
 
@@ -319,8 +319,8 @@ def test_octaves_hdf5_is_transposed_and_plain_hdf5_is_not():
         parts = {"nr": 4, "nc": 3, "cidx": S.indptr, "ridx": S.indices, "data": S.data}
         put(file, "S", "sparse matrix").update(parts)
     for name in "plain", "A", "A.value", "P.A", "S":
-        assert_array_equal(dense(hdf5.load(stream.getvalue(), name)), A)
-    assert hdf5.load(stream.getvalue(), "E").size == 0
+        assert_array_equal(dense(hdf5.load(stream.getvalue(), name).table), A)
+    assert hdf5.load(stream.getvalue(), "E").table.size == 0
     with pytest.raises(ValueError, match="no array named 'title'"):
         hdf5.load(stream.getvalue(), "title")
 

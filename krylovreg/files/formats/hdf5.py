@@ -21,7 +21,7 @@ from krylovreg.core import extras
 from krylovreg.core.vectors import Array
 from krylovreg.files import contents, limits
 from krylovreg.files.axes import Axis
-from krylovreg.files.contents import Matrix, Unloaded
+from krylovreg.files.contents import Found, Matrix, Unloaded
 from krylovreg.files.formats import octave
 
 _MARK = b"\x89HDF\r\n\x1a\n"
@@ -34,8 +34,8 @@ def recognizes(data: bytes) -> bool:
     return _MARK in (data[:8], data[512:520])
 
 
-def read(data: bytes, name: str | None, axes: list[Axis]) -> Matrix:
-    """Return the named variable, or the only one. Its dimensions are put into `axes`."""
+def read(data: bytes, name: str | None) -> Found:
+    """Return the named variable, or the only one, with its dimensions."""
     extras.require("cli", "An HDF5 or version 7.3 .mat file", "h5py")
     # -P keeps the user's scripts in the current folder from being imported.
     command = [sys.executable, "-P", "-c", _CHILD, str(Path(__file__).parents[3])]
@@ -48,7 +48,7 @@ def read(data: bytes, name: str | None, axes: list[Axis]) -> Matrix:
         last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2]
         raise ValueError(f"the HDF5 library failed on it, so it may be damaged. {last_words}")
     # This pickle is the child's own, and no part of the file.
-    answer, axes[:], doubts = pickle.loads(child.stdout)
+    answer, doubts = pickle.loads(child.stdout)
     if isinstance(answer, Exception):
         raise answer
     for doubt in doubts:
@@ -57,19 +57,19 @@ def read(data: bytes, name: str | None, axes: list[Axis]) -> Matrix:
 
 
 def _serve() -> None:
-    axes: list[Axis] = []
+    answer: Found | Exception
     with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
         try:
             data, name = pickle.load(sys.stdin.buffer)
-            answer = load(data, name, axes)
+            answer = load(data, name)
         except (ValueError, MemoryError) as error:
             answer = error
     doubts = [str(doubt.message) for doubt in caught or [] if doubt.category is UserWarning]
-    pickle.dump((answer, axes, doubts), sys.stdout.buffer)
+    pickle.dump((answer, doubts), sys.stdout.buffer)
 
 
 @contents.damage("HDF5")
-def load(data: bytes, name: str | None, axes: list[Axis] | None = None) -> Matrix:
+def load(data: bytes, name: str | None) -> Found:
     """Do the work of `read` in this process."""
     import h5py
 
@@ -80,10 +80,7 @@ def load(data: bytes, name: str | None, axes: list[Axis] | None = None) -> Matri
         if name and name not in found:
             name = ".".join(_followed(file, name.split("/" if "/" in name else ".")))
             name = name if name in found else name.replace(".value", "")
-        matrix = contents.choose(found, name)
-        if axes is not None:
-            axes[:] = reader.axes
-        return matrix
+        return Found(contents.choose(found, name), axes=reader.axes)
 
 
 def _followed(file: Any, path: list[str], hops: int = 16) -> list[str]:

@@ -1,4 +1,4 @@
-"""Warn if the row labels of two files show that their rows do not belong together."""
+"""Tell whether the row labels of two files show that their rows do not belong together."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -9,9 +9,9 @@ import numpy as np
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import axes
+from krylovreg.files.contents import Found
 from krylovreg.files.text import layout, times
-from krylovreg.files.text.cells import warn
-from krylovreg.files.text.search import Found
+from krylovreg.solvers.labels import only_of_columns
 
 Column = tuple[str, ...]
 _PADDING = re.compile(r"(?<![\d.,])0+(?=\d)")  # S01 and S1 are one label
@@ -28,30 +28,30 @@ def columns(rows: Iterable[list[str]]) -> list[Column]:
     return found
 
 
-def compare(lines: Sequence[int], ours: list[Column], theirs: list[Column], other: Path) -> bool:
-    """Warn of the first label on these `lines` that the `other` file has elsewhere, if any."""
+def compare(
+    lines: Sequence[int], ours: list[Column], theirs: list[Column], other: Path
+) -> str | None:
+    """Name the first label on these `lines` that the `other` file has elsewhere, if any."""
     # One column that agrees proves nothing: it may only number the rows of each file.
     for a, b in product([c for c in ours if c not in theirs], [c for c in theirs if c not in ours]):
         if len(a) != len(b) or (i := _misplaced(a, b)) is None:
             continue
         place = f"line {lines[i]} has {a[i]!r} in place of {b[i]!r}"
         if _plain(b)[i] in _plain(a)[i:] and _plain(a)[i] in _plain(b)[i:]:
-            warn(
+            return (
                 f"its rows have the same labels as those of {other}, in another order: {place}. "
                 "Rows were matched by position, so sort both files alike."
             )
-        else:
-            warn(
-                f"its rows are shifted or in another order than those of {other}: {place}. Rows "
-                "were matched by position, so give both files the same rows, sorted alike."
-            )
-        return True
-    return False
+        return (
+            f"its rows are shifted or in another order than those of {other}: {place}. Rows "
+            "were matched by position, so give both files the same rows, sorted alike."
+        )
+    return None
 
 
 def coordinates(found: Found) -> list[Array]:
     """Return the columns of labels that are sorted numbers, and were not read as data."""
-    data = found.table.T[:8]
+    data = np.atleast_2d(found.table.T)[:8] if found.labels else []
     own = map(sorted_numbers, columns(found.labels.values()))
     return [a for a in own if a is not None and not any(np.array_equal(a, c) for c in data)]
 
@@ -65,22 +65,15 @@ def sorted_numbers(column: Sequence[str]) -> Array | None:
     return values if axes.trend(values) else None
 
 
-def check_transposed(matrix: Found, ours: list[Column]) -> None:
-    """Warn if our labels name the columns of a square matrix, and not its rows."""
+def name_columns(matrix: Found, ours: list[Column]) -> bool:
+    """Tell whether our labels name the columns of a square matrix, and not its rows."""
     A, names = matrix.table, sorted(_plain(matrix.names))
     numbers = sorted_numbers(sorted(names, key=len))
     counting = numbers is not None and axes.counts(numbers)
-    if counting or len(A) != len(names) or np.array_equal(A, A.T):
-        return
-
-    def named(labels: list[Column]) -> bool:
-        return any(sorted(_plain(column)) == names for column in labels)
-
-    if named(ours) and not named(columns(matrix.labels.values())):
-        warn(
-            "its row labels are the names of A's columns, so A may be transposed. A needs a row "
-            "for each value of b, and a column for each unknown."
-        )
+    if counting or A.shape != (len(names),) * 2 or np.array_equal(A, A.T):
+        return False
+    sides = ours, columns(matrix.labels.values()), [matrix.names]
+    return bool(only_of_columns(*([tuple(sorted(_plain(c))) for c in side] for side in sides)))
 
 
 def _plain(column: Column) -> list[str]:

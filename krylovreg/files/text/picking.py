@@ -5,9 +5,10 @@ from contextlib import suppress
 from itertools import pairwise
 
 from krylovreg.core.vectors import Array
+from krylovreg.files.contents import Found
 from krylovreg.files.text import alignment, cells, columns, fields, grouping, layout, marks
 from krylovreg.files.text.cells import Line, warn
-from krylovreg.files.text.search import Found, search
+from krylovreg.files.text.search import search
 from krylovreg.files.text.table import LABEL_NAME, NUMBERED
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
 

@@ -3,11 +3,10 @@
 import re
 import warnings
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
-from krylovreg.core.vectors import Array
+from krylovreg.files.contents import Found
 from krylovreg.files.text import blocks, columns, layout
 from krylovreg.files.text.cells import Line, has_value, warn
 
@@ -20,25 +19,6 @@ _FACTOR = re.compile(
     r"(?i)(^|=)[\s\"]*(1(\.0*)?e[-+]?\d+|10\S*(?= *×))\s*[*×][\s\",;]*$|common scale factor"
 )
 _VARIABLE = re.compile(r"\s*[\w.]+ =\s*$")
-
-
-class Heading(NamedTuple):
-    """How the file knows a column of a matrix."""
-
-    place: int  # in the matrix, from 0
-    number: int  # in the file, from 1
-    name: str
-
-
-class Found(NamedTuple):
-    """The numbers, the labels of each line, and words that say which columns were read."""
-
-    table: Array
-    labels: dict[int, list[str]]
-    origin: str = ""
-    column: int | None = None  # the picked one, counted from -1 for the last with numbers
-    outer: tuple[Heading, ...] = ()  # the first and the last column, unless they have had a warning
-    names: tuple[str, ...] = ()  # of all its columns
 
 
 _Reader = Callable[[list[Line], bool], Found]  # of some lines, and whether they are the whole file

@@ -9,9 +9,10 @@ import numpy as np
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import axes, contents
+from krylovreg.files.contents import Found, Heading
 from krylovreg.files.text import cells, grouping, labels, layout, marks
 from krylovreg.files.text.cells import Line, warn
-from krylovreg.files.text.search import SUMMARY, Found, Heading, search
+from krylovreg.files.text.search import SUMMARY, search
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
 
 _INDEX_NAME = re.compile(r"(index|idx|id|i|row|n[or]\.?|#|unnamed: 0)", re.IGNORECASE)

@@ -1,0 +1,59 @@
+"""Rows are matched by position. Say if the labels or axes in a problem's files disagree."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from krylovreg.files import axes
+from krylovreg.files.contents import Found
+from krylovreg.files.text import decoding, labels
+from krylovreg.solvers.labels import only_of_columns
+
+
+class Log:
+    """Follows the files of one problem, A first. It says what was read, and compares them."""
+
+    def __init__(self, note: Callable[[str], object]) -> None:
+        self._note = note
+        self.matrix: Found | None = None
+        self._labels: dict[Path, list[labels.Column]] = {}
+
+    def add(self, path: Path, found: Found, vector: bool) -> list[str]:
+        """Return a warning for each way in which this file disagrees with the earlier ones."""
+        if found.origin:
+            self._note(f"Read {path}: {found.origin}")
+        own, A = _labels(found), self.matrix
+        doubts = [labels.compare([*found.labels], own, c, file) for file, c in self._labels.items()]
+        if A and vector and not any(doubts):
+            doubts.append(_along_rows(A, found))
+        if A and labels.name_columns(A, own):
+            doubts.append(
+                "its row labels are the names of A's columns, so A may be transposed. A needs a "
+                "row for each value of b, and a column for each unknown."
+            )
+        self.matrix, self._labels[path] = A or (None if vector else found), own
+        return [doubt for doubt in doubts if doubt]
+
+
+def _labels(found: Found) -> list[labels.Column]:
+    """Return the labels, also as they read in a file whose code page no name has told."""
+    own, page, western = labels.columns(found.labels.values()), found.page, decoding.WESTERN
+    if page == western:
+        return own
+    return own + [
+        tuple(s.encode(page, "replace").decode(western, "replace") for s in c) for c in own
+    ]
+
+
+def _along_rows(A: Found, vector: Found) -> str | None:
+    """Say so if the vector runs along A's columns, has other coordinates, or is reversed."""
+    if own := next((a for a in vector.axes if A.axes and a.length == A.axes[0].length), None):
+        if shared := only_of_columns(own.names, A.axes[0].names, A.axes[-1].names):
+            return (
+                f"its dimension {min(shared)!r} is A's second and not its first, so A is probably "
+                "transposed. Save A with that dimension first."
+            )
+        if doubt := axes.differing(A.axes[0], own):
+            return doubt
+    if rows := axes.coordinates(A.axes[:1]) + labels.coordinates(A):
+        return axes.opposed(rows, axes.coordinates(vector.axes) + labels.coordinates(vector))
+    return None
