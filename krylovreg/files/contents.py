@@ -1,6 +1,6 @@
 """What the readers share: variables to choose from, errors, and checked sparse matrices."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,6 +14,7 @@ from krylovreg.files import limits
 from krylovreg.files.axes import Axis
 
 Matrix = Any  # a NumPy array or a SciPy sparse array
+Without = Callable[[Matrix], Collection[int]]  # which columns to leave out, from -1 for the last
 
 
 class Heading(NamedTuple):

@@ -15,6 +15,7 @@ class Log:
     def __init__(self, note: Callable[[str], object]) -> None:
         self._note = note
         self.matrix: Found | None = None
+        self.picked: dict[tuple[object, int | None], Found] = {}  # columns read with A, by length
         self._labels: dict[Path, list[labels.Column]] = {}
 
     def add(self, path: Path, found: Found, vector: bool) -> list[str]:

@@ -2,12 +2,12 @@
 
 import json
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from krylovreg.files import contents, limits
-from krylovreg.files.contents import Found, Matrix
+from krylovreg.files.contents import Found, Matrix, Without
 from krylovreg.files.formats import harwell_boeing, hdf5, matlab, matrix_market, npy, octave
 from krylovreg.files.text import columns, decoding, ending, picking, table
 from krylovreg.files.text.values import Allow
@@ -32,7 +32,7 @@ def parse(
     name: str | None,
     length: int | None,
     allow: Allow,
-    without: Collection[int] = (),
+    without: Without | None = None,
 ) -> Found:
     """Return the variable or column `name`. Only a text table heeds `allow` and `without`."""
     packed = len(data)
@@ -111,7 +111,7 @@ def _is_json(text: str) -> bool:
 
 
 def _table(
-    text: str, name: str | None, length: int | None, allow: Allow, without: Collection[int]
+    text: str, name: str | None, length: int | None, allow: Allow, without: Without | None
 ) -> Found:
     def read(text: str) -> Found:
         if name is None:

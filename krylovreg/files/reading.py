@@ -3,7 +3,7 @@
 import os
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from krylovreg.files import contents
-from krylovreg.files.contents import Found, Matrix
+from krylovreg.files.contents import Found, Matrix, Without
 from krylovreg.files.matching import Log
 from krylovreg.files.parsing import parse
 from krylovreg.files.text.values import Allow, GapError
@@ -71,39 +71,49 @@ def read(
 
 def read_matrix(spec: str, picks: Mapping[str, str | None], log: Log) -> Matrix:
     """Read A without those of its own columns that `picks` name, such as {"b": "FILE:y"}."""
-    taken = {role: j for role, pick in picks.items() if pick and (j := _own_column(spec, pick))}
-    if not taken:
+    own = {role: pick for role, pick in picks.items() if pick and _is_part(pick, spec)}
+    taken: dict[str, int | None] = {}
+
+    def without(A: Matrix) -> list[int]:
+        taken.update({role: _place(A, pick, log) for role, pick in own.items()})
+        return [j for j in taken.values() if j]
+
+    found = None
+    with suppress(ValueError):  # the plain reading reports whatever is wrong with the file
+        found = _load(spec, None, Allow.GAPS, without) if own else None
+    if found and not found.origin and (out := without(A := found.table)):
+        # Only a text table leaves them out by itself.
+        found = found._replace(table=A[:, np.delete(np.arange(A.shape[1]), out)])
+    if not (found and (roles := [role for role, j in taken.items() if j])):
         return read(spec, log=log)
-    without = set(taken.values())
-    found = _load(spec, None, Allow.GAPS, without)
-    A, origin = found.table, found.origin
-    if not origin:  # no text table, which leaves them out by itself
-        A = A[:, [j for j in range(A.shape[1]) if j - A.shape[1] not in without]]
-    with contents.naming(locate(spec)[0], f"{spec}, without {' and '.join(taken)}"):
+    A = found.table
+    with contents.naming(locate(spec)[0], f"{spec}, without {' and '.join(roles)}"):
         _check_finite(A, Allow.NOTHING)
-    left = " and ".join(f"{role} (:{locate(picks[role] or '')[1]})" for role in taken)
-    origin = f"{origin or contents.describe(A.shape)}, leaving out {left}"
-    return _report(spec, found._replace(table=A, origin=origin), log, vector=False)
+    left = " and ".join(f"{role} (:{locate(own[role])[1]})" for role in roles)
+    origin = f"{found.origin or contents.describe(A.shape)}, leaving out {left}"
+    return _report(spec, found._replace(origin=origin), log, vector=False)
 
 
-def _own_column(spec: str, pick: str) -> int | None:
-    """Return which column of the matrix is picked, from -1 for the last, if it is one of them."""
+def _is_part(pick: str, spec: str) -> bool:
+    """Tell whether the pick names a column in the same file and variable."""
     (path, variable), (other, name) = locate(spec), locate(pick)
     if name is None or (variable and not re.fullmatch(r".+:\d+", name)):
-        return None
-    # The reading that follows reports whatever is wrong with the file.
-    with suppress(ValueError, OSError):
-        # A variable has several spellings, as in entry/A and /entry.A.
-        words = [re.findall(r"[^./]+", s) for s in (variable or "", name.rpartition(":")[0])]
-        if not path.samefile(other) or (variable and words[0] != words[1]):
-            return None
-        A = _load(spec, None, Allow.GAPS).table
-        if A.ndim == 2 and A.shape[1] > 1:
-            found = _load(pick, A.shape[0], Allow.GAPS)
-            n, values, place = A.shape[1], found.table, found.column or 0
+        return False
+    # A variable has several spellings, as in entry/A and /entry.A.
+    words = [re.findall(r"[^./]+", s) for s in (variable or "", name.rpartition(":")[0])]
+    with suppress(OSError):
+        return path.samefile(other) and (not variable or words[0] == words[1])
+    return False
+
+
+def _place(A: Matrix, pick: str, log: Log) -> int | None:
+    """Return which column of A is picked, from -1 for the last, if it is one of them."""
+    with suppress(ValueError):  # which is reported when the pick is read in its own role
+        if A.ndim == 2 and (n := A.shape[1]) > 1:
+            found = log.picked[pick, A.shape[0]] = _load(pick, A.shape[0], Allow.GAPS)
             # The values decide, since a table may have labels or remarks that A has not.
-            equal = (j - n for j in equal_columns(A, values))
-            return min(equal, key=lambda j: abs(j - place), default=None)
+            equal = (j - n for j in equal_columns(A, found.table))
+            return min(equal, key=lambda j: abs(j - (found.column or 0)), default=None)
     return None
 
 
@@ -173,11 +183,14 @@ def read_errors(spec: str | os.PathLike[str], length: int, log: Log | None = Non
 def _read(
     spec: str | os.PathLike[str], length: int | None, allow: Allow, log: Log | None
 ) -> Matrix:
-    return _report(spec, _load(spec, length, allow), log, vector=length is not None)
+    found = log.picked.get((spec, length)) if log else None
+    if not found or _faults(found.table, allow).any():  # only the reader can name their line
+        found = _load(spec, length, allow)
+    return _report(spec, found, log, vector=length is not None)
 
 
 def _load(
-    spec: str | os.PathLike[str], length: int | None, allow: Allow, without: Collection[int] = ()
+    spec: str | os.PathLike[str], length: int | None, allow: Allow, without: Without | None = None
 ) -> Found:
     """Parse and check the file, and hold back its warnings."""
     path, name = locate(spec)
@@ -219,12 +232,16 @@ def _gap_advice(data: bytes, path: Path, name: str | None, length: int) -> str:
     return _LEAVE_OUT
 
 
+def _faults(values: Matrix, allow: Allow) -> Matrix:
+    wrong = np.isnan(values) if allow is Allow.INFINITY else ~np.isfinite(values)
+    return wrong & (allow is not Allow.GAPS)
+
+
 def _check_finite(matrix: Matrix, allow: Allow) -> None:
     if 0 in matrix.shape:
         raise ValueError(f"its array is empty: {contents.describe(matrix.shape)}.")
     values = matrix.data if sparse.issparse(matrix) else matrix
-    wrong = np.isnan(values) if allow is Allow.INFINITY else ~np.isfinite(values)
-    if allow is not Allow.GAPS and wrong.any():
+    if (wrong := _faults(values, allow)).any():
         k = wrong.argmax()
         if sparse.issparse(matrix):
             where = np.searchsorted(matrix.indptr, k, "right") - 1, matrix.indices[k]

@@ -78,6 +78,14 @@ def test_of_equal_columns_the_picked_one_goes(pick, kept):
     assert_array_equal(got, np.c_[np.ones(10), A][:, kept])
 
 
+def test_each_argument_is_parsed_once(capsys, monkeypatch):
+    write("t.csv", "x1,x2,x3,y,e", *A.T, B, [1] * 9 + ["inf"])
+    names, parse = [], reading.parse
+    monkeypatch.setattr(reading, "parse", lambda *given: names.append(given[2]) or parse(*given))
+    assert_allclose(solve(capsys, "t.csv t.csv:y --errors t.csv:e")[0], X, atol=0.02)
+    assert names == [None, "y", "e"]
+
+
 def test_a_gap_in_a_is_still_an_error():
     write("t.csv", "x1,x2,x3,y", [*A[:9, 0], "nan"], *A.T[1:], B)
     with pytest.raises(ValueError, match="row 10, column 1"):

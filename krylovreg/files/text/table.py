@@ -2,14 +2,14 @@
 
 import itertools
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from krylovreg.core.vectors import Array
 from krylovreg.files import axes, contents
-from krylovreg.files.contents import Found, Heading
+from krylovreg.files.contents import Found, Heading, Without
 from krylovreg.files.text import cells, grouping, labels, layout, marks
 from krylovreg.files.text.cells import Line, warn
 from krylovreg.files.text.search import SUMMARY, search
@@ -32,21 +32,21 @@ def read(
     text: str,
     length: int | None = None,
     allow: Allow = Allow.NOTHING,
-    without: Collection[int] = (),
+    without: Without | None = None,
 ) -> Found:
     """Return the table as a matrix. `length` says that a vector of that size is expected.
 
-    The columns `without`, counted from -1 for the last, are neither checked nor returned.
+    The columns that `without` finds among the numbers are neither checked nor returned.
     """
 
     def reader(lines: list[Line], _: bool) -> Found:
         single = length is not None and grouping.is_one_column(lines, None)
         block = layout.find(lines, "\t" if single else cells.find_delimiter(lines, length), length)
-        table = _matrix(block, length, allow, without)
+        table, kept = _matrix(block, length, allow, without)
         found = Found(table, dict([*block.labels().items()][-len(table) :]), "")
         if length is not None:
             return found
-        headings = _headings(table, block, without)
+        headings = _headings(block, kept[len(kept) - table.shape[1] :])
         outer = (headings[0], headings[-1]) if len(headings) > 1 else ()
         names = tuple(heading.name for heading in headings)
         unwarned = tuple(each for each in outer if each.place - len(names) not in block.doubted)
@@ -55,10 +55,9 @@ def read(
     return search(text, length, reader)
 
 
-def _headings(table: Array, block: layout.Block, without: Collection[int]) -> list[Heading]:
-    """Return how the file knows each column of the matrix."""
-    n, width, header = table.shape[1], block.last - block.first, _header(block)
-    kept = [j for j in range(width) if j - width not in without][-n:]
+def _headings(block: layout.Block, kept: list[int]) -> list[Heading]:
+    """Return how the file knows these columns of the block."""
+    header = _header(block)
     return [Heading(i, block.first + j + 1, "".join(header[j : j + 1])) for i, j in enumerate(kept)]
 
 
@@ -69,8 +68,9 @@ def _origin(table: Array, outer: tuple[Heading, ...]) -> str:
 
 
 def _matrix(
-    block: layout.Block, length: int | None, allow: Allow, without: Collection[int]
-) -> Array:
+    block: layout.Block, length: int | None, allow: Allow, without: Without | None
+) -> tuple[Array, list[int]]:
+    """Return the matrix, and the block's columns that it ends in."""
     if length is None:
         _skip_units(block)
     _skip_index_header(block)
@@ -97,19 +97,21 @@ def _matrix(
     grouping.check_thousands(block, block.first, block.last)
     grouping.check_spacing(block, range(block.first, block.last))
     sample = [row for _, row in itertools.islice(block.rows(loose), 20)]
-    kept = [j for j in range(table.shape[1]) if j - table.shape[1] not in without]
+    numbered, n = _is_counting_row(table, header, sample, length), table.shape[1]
+    taken = without(table[numbered:]) if without else ()
+    kept = [j for j in range(n) if j - n not in taken]
     if length is None:
         grouping.check_cuts(block, header)
         grouping.check_remarks(block, max(block.last - 2, 0))
-        if without:
+        if taken:
             table, header = table[:, kept], [header[j] for j in kept if j < len(header)]
             sample = [[row[j] for j in kept] for row in sample]
         _check_summaries(table, block, header)
     if not paired and (label := "".join(block.split(lines[0][1])[: block.first]).strip()):
         warn(f"each row starts with text, such as {label[:40]!r}, which was skipped as a label.")
-    if _is_counting_row(table, header, sample, length):
+    if numbered:
         warn(NUMBERED)
-        return table[1:]
+        return table[1:], kept
     if count := _unnamed_labels(table, block, header):
         for j in range(block.first, block.first + count):
             warn(
@@ -123,7 +125,7 @@ def _matrix(
         if bare is table:
             _check_outer(table, block, header, sample, kept)
         _check_sorted(bare, block, header[: table.shape[1]])
-    return with_blank_lines(bare, lines, length, allow)
+    return with_blank_lines(bare, lines, length, allow), kept
 
 
 def _skip_units(block: layout.Block) -> None:
