@@ -1,5 +1,6 @@
 """Let the fit check the reading: rows in another order, and labels that became a column of A."""
 
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,7 @@ from krylovreg.core.vectors import Array, norm
 from krylovreg.files.axes import trend
 from krylovreg.files.contents import Heading, Matrix
 from krylovreg.files.text.cells import warn
+from krylovreg.files.text.table import whole_columns
 
 _SPARE = 8  # with fewer data beyond the unknowns, the residual says little
 _NOTABLE, _MUCH = 0.01, 0.5  # shares of b's sum of squares about its mean
@@ -39,11 +41,11 @@ def check_fit(
         if doubt := _order_warning(A, b, x, weights, bool(described)):
             warn(doubt)
             return  # a fit that fails has no need of any column
-        for j, number, name in headings:
-            if name != "x" and _stands_out(A, j) and _idle(A, b, x, weights, j):
-                which = f"{number} ({name[:40]})" if name else number
+        for heading in headings:
+            j, data = heading.place, re.fullmatch(r"x\d*", heading.name)
+            if not data and _stands_out(A, j) and _idle(A, b, x, weights, j):
                 warn(
-                    f"column {which} of A's file looks like row labels, and the fit has no need "
+                    f"column {heading} of A's file looks like row labels, and the fit has no need "
                     f"of it, but it gave value {j + 1} of x. Remove it, or if it is data, "
                     "name it x."
                 )
@@ -95,12 +97,12 @@ def _better_order(A: Array, b: Array, weights: Array) -> str | None:
 
 
 def _stands_out(A: Array, j: int) -> bool:
-    """Tell whether column j alone is strictly monotone, or holds distinct whole numbers."""
+    """Tell whether column j alone is strictly monotone, or holds whole numbers among decimals."""
     (m, n), A = A.shape, A.real
     if m < 6 or n < 2:
         return False
     own = A[:, j]
-    if (own % 1 == 0).all() and len(np.unique(own)) == m and (A % 1 == 0).all(0).sum() <= n / 2:
+    if j in whole_columns(A):
         return True
     monotone = [k for k in range(n) if trend(A[:, k], strict=True)]
     # The edge of a convolution is monotone too, but its neighbour mostly runs the same way.

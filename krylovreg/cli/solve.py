@@ -152,7 +152,7 @@ def _solve(
         raise ValueError(f"{arguments.a_file}: A has {A.ndim} dimensions, but must be a matrix.")
     A = A if A.ndim == 2 else A.reshape(-1, 1)
     m, n = A.shape
-    headings = log.matrix.outer if log.matrix else ()
+    headings = log.matrix.suspects if log.matrix else ()
     options = knowledge.options(arguments, m, n, log)
     b = reading.read_data(arguments.b_file, m, options.get("sigma"), log)
     reading.check_apart(A, b, options.get("sigma"))

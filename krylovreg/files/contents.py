@@ -24,6 +24,9 @@ class Heading(NamedTuple):
     number: int  # in the file, from 1
     name: str
 
+    def __str__(self) -> str:
+        return f"{self.number} ({self.name[:40]})" if self.name else str(self.number)
+
 
 class Found(NamedTuple):
     """The numbers, and what their file says about them."""
@@ -32,7 +35,7 @@ class Found(NamedTuple):
     labels: Mapping[int, list[str]] = {}  # of the rows in a text, by the number of their line
     origin: str = ""  # words that say which columns were read
     column: int | None = None  # the picked one, counted from -1 for the last with numbers
-    outer: tuple[Heading, ...] = ()  # the first and the last column, unless they have had a warning
+    suspects: tuple[Heading, ...] = ()  # columns that may be labels, and have had no warning
     names: tuple[str, ...] = ()  # of all its columns
     page: str = ""  # the code page of the labels
     axes: Sequence[Axis] = ()  # in HDF5

@@ -63,6 +63,7 @@ def test_tight_bounds_and_repeated_measurements_are_no_wrong_order(solve):
         (np.c_[AXIS, A], "", "1", 1),
         (np.c_[A, IDS], "", "5", 5),
         (np.c_[range(24), IDS, A], ",Vial,Fe,Cu,Ni,Zn", "2 (Vial)", 1),
+        (np.c_[A[:, :2], np.arange(24) % 3, A[:, 2:]], "Fe,Cu,Gruppe,Ni,Zn", "3 (Gruppe)", 3),
     ],
 )
 def test_labels_that_the_fit_does_not_need_are_named(solve, table, header, column, value):
@@ -74,6 +75,16 @@ def test_labels_that_the_fit_does_not_need_are_named(solve, table, header, colum
 def test_a_column_that_is_needed_or_named_x_is_data(solve):
     assert not solve(np.c_[AXIS, A], B + 0.01 * AXIS)[1]
     assert not solve(np.c_[AXIS, A], B, header="x,Fe,Cu,Ni,Zn")[1]
+
+
+def test_a_repeated_label_is_named_even_if_the_fit_needs_it(solve, capsys):
+    runs = np.arange(24) % 3 + 1
+    said = solve(np.c_[A, runs], B + runs, header="Fe,Cu,Ni,Zn,run")[1]
+    assert "column 5 (run) is named like labels" in said
+    assert not solve(np.c_[A, runs == 1, runs == 2], B, header="Fe,Cu,Ni,Zn,run_a,run_b")[1]
+    assert not solve(np.c_[A, runs], B + runs)[1]
+    main(["solve", "A.csv", "b.npy"])
+    assert "24 by 5, with whole numbers in column 5\n" in capsys.readouterr().err
 
 
 def test_a_column_is_named_once(solve):

@@ -21,7 +21,8 @@ class Block:
     first: int
     last: int
     higher: tuple[str, ...] = ()  # the two lines before `above`, the nearer one first
-    doubted: set[int] = field(default_factory=set)  # A's columns with a warning, -1 for the last
+    # The columns of A, from -1 for the last, that need no further warning.
+    settled: set[int] = field(default_factory=set)
 
     def split(self, line: str) -> list[str]:
         return cells.split(line, self.delimiter)

@@ -22,6 +22,9 @@ LABEL_NAME = re.compile(
     re.IGNORECASE,
 )
 _AXIS_NAME = re.compile(r"(q|tau|τ|lag|delay|omega|2?theta|angle)\s*([(\[/].*)?", re.IGNORECASE)
+_GROUP_NAME = re.compile(
+    r"(?i)(.*[\W_])?(group|batch|plate|rep(licate|eat)?|cycle|scan|site|station|flag|status)\b.*"
+)
 _TOTAL_NAME = re.compile(r"(?<![a-z])(totals?|sum|mean|average|avg)(?![a-z])", re.IGNORECASE)
 _POWER = r"(I\()?{}(\^|\*\*|_)?0\)?"
 NUMBERED = "the first row only counts the columns from 0, and was skipped as a header."
@@ -47,10 +50,13 @@ def read(
         if length is not None:
             return found
         headings = _headings(block, kept[len(kept) - table.shape[1] :])
-        outer = (headings[0], headings[-1]) if len(headings) > 1 else ()
+        outer = [headings[0], headings[-1]] if len(headings) > 1 else []
+        whole = [headings[j] for j in whole_columns(table)[:4]]
         names = tuple(heading.name for heading in headings)
-        unwarned = tuple(each for each in outer if each.place - len(names) not in block.doubted)
-        return found._replace(origin=_origin(table, outer), outer=unwarned, names=names)
+        _check_names(table, block, headings)
+        suspects = sorted(h for h in {*outer, *whole} if h.place - len(names) not in block.settled)
+        origin = _origin(table, outer, whole)
+        return found._replace(origin=origin, suspects=tuple(suspects), names=names)
 
     return search(text, length, reader)
 
@@ -61,10 +67,39 @@ def _headings(block: layout.Block, kept: list[int]) -> list[Heading]:
     return [Heading(i, block.first + j + 1, "".join(header[j : j + 1])) for i, j in enumerate(kept)]
 
 
-def _origin(table: Array, outer: tuple[Heading, ...]) -> str:
-    """Give the size of the matrix, and the names of its outer columns."""
+def _origin(table: Array, outer: list[Heading], whole: list[Heading]) -> str:
+    """Give the size of the matrix, and name its outer columns and those of whole numbers."""
     size, names = contents.describe(table.shape), [heading.name[:40] for heading in outer]
-    return f"{size}, columns {names[0]!r} to {names[1]!r}" if any(names) else size
+    size += f", columns {names[0]!r} to {names[1]!r}" if any(names) else ""
+    return size + f", with whole numbers in column {' and '.join(map(str, whole))}" * bool(whole)
+
+
+def whole_columns(table: Array) -> list[int]:
+    """List the columns of whole numbers among decimals, except for an intercept or indicators."""
+    whole = np.flatnonzero((table.real % 1 == 0).all(axis=0))
+    if len(table) < 6 or len(whole) > table.shape[1] / 2:
+        return []
+    return [int(j) for j in whole if abs(table[:, j]).max() > 1]
+
+
+def _check_names(table: Array, block: layout.Block, headings: list[Heading]) -> None:
+    """Warn of any column that is named like labels, and holds whole numbers or rises or falls."""
+    (m, n), stems = table.shape, [re.sub(r"[\W\d_]+$", "", each.name) for each in headings]
+    for j, heading in enumerate(headings):
+        name, values = heading.name, table[:, j].real
+        named = LABEL_NAME.match(name) or _GROUP_NAME.fullmatch(name)
+        if m < 6 or n < 2 or not named or j - n in block.settled:
+            continue
+        # Terms such as time, time^2 or batch_a, batch_b belong to a design matrix.
+        stem = re.split(r"[\W_]", stems[j])[0].casefold()
+        if sum(stem in other.casefold() for other in stems) > 1 and len(stem) > 2:
+            continue
+        if (values % 1 == 0).all() or axes.trend(values):
+            block.settled.add(j - n)
+            warn(
+                f"column {heading} is named like labels of the rows, but was read as data. "
+                "Remove it, or if it is data, name it x."
+            )
 
 
 def _matrix(
@@ -260,16 +295,18 @@ def _check_sorted(table: Array, block: layout.Block, header: list[str]) -> None:
     """Warn of named leading columns that are sorted while the others are not."""
     (m, n), names = table.shape, header[-table.shape[1] :]
     count = _sorted_columns(table, block) if m > 5 and any(names) else 0
-    if not 0 < count < n or (count == 1 and -n in block.doubted):
+    if not 0 < count < n or (count == 1 and -n in block.settled):
         return
     first, rest = names[0], names[count:]
     # A design matrix has an intercept, indicators, or terms such as x1, x2 or t, t^2, sin(t).
     coded = np.isin(table[:, :count], (-1, 0, 1)).all() or (table[:, 0] == 1).all()
     series = re.sub(r"[\d.]+", "0", first) in {re.sub(r"[\d.]+", "0", name) for name in rest}
     term = any(re.search(rf"(?<!\w){re.escape(first)}(?![^\W\d])", name) for name in names[1:])
-    if re.fullmatch(r"x\d*", first) or series or ((coded or term) and not LABEL_NAME.match(first)):
+    if series or ((coded or term) and not LABEL_NAME.match(first)):
         return
-    block.doubted.update(range(-n, count - n))
+    block.settled.update(range(-n, count - n))
+    if re.fullmatch(r"x\d*", first):  # the user's word that they are data
+        return
     listed = ", ".join(repr(name[:40]) for name in names[: min(count, 8)])
     warn(
         f"the rows are sorted by {listed}, as if by labels, but each such column was read as "
@@ -287,7 +324,7 @@ def _check_summaries(table: Array, block: layout.Block, header: list[str]) -> No
         or (name and (j == len(names) - 1 or _TOTAL_NAME.search(name)) and _adds_up(table, j))
     ]
     if 0 < len(found) < len(names):
-        block.doubted.update(j - len(names) for j in found)
+        block.settled.update(j - len(names) for j in found)
         listed = ", ".join(repr(names[j][:40]) for j in found[:8])
         warn(
             f"columns that may summarize the others were read as data: {listed}. "
@@ -324,7 +361,7 @@ def _without_index(
         if not name and (likely or header or (length == m and n == 2)):
             raise ValueError(f"column 1 counts the rows, like an unnamed index column. {advice}")
         if not name and m > 4:
-            block.doubted.add(-n)
+            block.settled.add(-n)
             warn(f"column 1 counts the rows, like an index, and was read as data. {advice}")
     return table
 
@@ -363,4 +400,4 @@ def _check_outer(
                 f"{start}, looks like row labels, but was read as data. Remove it, or if it is "
                 "data, name it x."
             )
-            block.doubted.add(j - n)
+            block.settled.add(j - n)
