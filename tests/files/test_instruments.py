@@ -31,6 +31,11 @@ def table(header, row):
     ("header", "row", "number"),
     [
         ("t, b", "{i},5, {c}", 2),
+        ("\\fixlen = T\n| t | b |\n| int | real |\n|  | Jy |\n| null | null |", "  {i}  {b}", 2),
+        ("ITEM: NUMBER OF ATOMS\n4\nITEM: ATOMS id b z", "{i} {b} 0.5", 2),
+        ("#! FIELDS t b", "{i} {b}", 2),
+        ('VARIABLES = "t" "b"', "{i} {b}", 2),
+        ("; t b", "{i} {b}", 2),
         ("i,b", "{i}, {c}", 2),
         ("12:00:00.001 -> b,t", "12:00:0{i}.123 -> {b},7", 1),
         ("12:00:00.001 -> b\tt", "12:00:0{i}.123 -> {b}\t7", 1),

@@ -13,7 +13,11 @@ _SPELLINGS: list[Callable[[str], str]] = [
     lambda name: _UNIT.sub("", name),
     lambda name: name.split(", ")[0],
 ]
-_TAG = re.compile(r"^\s*(#L|~A\w*|[#%]+ *\w+:)\s+")  # SPEC's "#L", LAS's "~A", or "# columns:"
+# What may stand before the names: the tags of SPEC, LAS, LAMMPS, PLUMED and Tecplot, "# columns:",
+# or another language's mark for a comment.
+_TAG = re.compile(
+    r"^\s*(#L|~A\w*|ITEM: [A-Z]+|#! FIELDS|(?i:variables) *=|[#%]+ *\w+:|//+|(?<!\t);+(?!.*;))\s+"
+)
 _NAMES_TAG = re.compile(r"(?i)^\W*(col\w*|fields?|format|names|labels|header|variables|data):\s")
 _LEGEND = re.compile(
     r"(?i)\W*(?:(?:col|column|field)\W*)?(\d\d?)[-\s:=.,)\]]+([^\W\d].*?)(\s\s.*|\t.*|\s*)"
@@ -56,12 +60,15 @@ def legend(above: list[str]) -> dict[str, str]:
 
 def nearest(above: list[str]) -> list[str]:
     """Return the lines that may be the header. The last may only hold the units."""
-    return [line for line in above if re.search(r"\w", line)][-3:]
+    lines = [line for line in above if re.search(r"\w", line)]
+    # IPAC has four between bars: names, types, units and marks for gaps.
+    return lines[-4:] if all("|" in line for line in lines[-4:]) else lines[-3:]
 
 
 def is_prose(line: str, delimiter: str | None, width: int) -> bool:
     """Tell whether a line is a setting or a phrase, whose words fit the columns only by chance."""
-    bare = _NAMES_TAG.sub("", line).lstrip("#%! ")
+    bare = _NAMES_TAG.sub("", line if line.lstrip().startswith(("#", "%")) else _TAG.sub("", line))
+    bare = bare.lstrip("#%! ")
     delimited = bool(delimiter and delimiter in bare)
     words = [word.strip() for word in cells.split(bare, delimiter if delimited else None)]
     if len(words) < 2:
@@ -102,6 +109,8 @@ def _splits(line: str, delimiter: str | None, width: int, widest: int) -> Iterat
     ways = [names]
     if delimiter is None:  # a name may hold a space
         ways += [re.split(gap, bare.strip()) for gap in (r"\s{2,}|\t|,", r"\s+(?![\s(\[])")]
+        if "|" in bare:  # IPAC has bars in its header only
+            ways = [bare.strip("| ").split("|"), *ways]
     elif delimiter == "\t":  # tabs that only align the names
         ways.append(re.sub(r"(?<=\S)\t+", "\t", re.sub(r"^[#%]\t", "", bare)).split("\t"))
     elif delimiter.startswith(","):  # as in "Time, s,U, V"

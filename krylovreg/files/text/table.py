@@ -10,7 +10,7 @@ import numpy as np
 from krylovreg.core.vectors import Array
 from krylovreg.files import axes, contents
 from krylovreg.files.contents import Found, Heading, Without
-from krylovreg.files.text import cells, grouping, labels, layout, marks
+from krylovreg.files.text import cells, columns, grouping, labels, layout, marks
 from krylovreg.files.text.cells import Line, warn
 from krylovreg.files.text.search import SUMMARY, search
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
@@ -234,6 +234,8 @@ def _skip_first_of_pair(block: layout.Block) -> bool:
 def _header(block: layout.Block) -> list[str]:
     """Return the names of the block's columns, and of those after it."""
     names = block.split(block.above) if block.above else []
+    if not block.delimiter and len(names) > block.last:  # it may have a tag, or bars
+        names = next(iter(columns.headers([block.above], None, block.last)), names)
     if len(names) == block.last - 1 > 0 and block.delimiter != ";" and '"' in block.above:
         return ["", *names][block.first :]  # R gives its index no name, not even an empty one
     return [name.strip() for name in names[block.first :]] if len(names) >= block.last else []
