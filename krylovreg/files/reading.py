@@ -201,6 +201,8 @@ def _load(
             with np.errstate(all="ignore"):  # overflow and NaN are looked for afterwards
                 found = parse(data, path, name, length, allow, without)
                 _check_finite(found.table, allow)
+                if found.names:
+                    _check_matrix_codes(found.table)
         except GapError as error:
             advice = "" if length is None else _gap_advice(data, path, name, length)
             raise ValueError(f"{error} {advice}") from None
@@ -251,9 +253,27 @@ def _check_finite(matrix: Matrix, allow: Allow) -> None:
         raise GapError(f"{', '.join(place) or 'its value'} is {values.flat[k]}, not finite.")
 
 
+def _codes(values: Matrix, huge: float) -> Matrix:
+    """Mark the codes for a missing reading that are far beyond the other values of their column."""
+    size = abs(values)
+    coded = np.isin(values, _CODES) | np.isin(size, _NINES) | (size >= np.float64(huge))
+    return coded & ~coded.all(axis=0) & (size / 3 > np.where(coded, 0, size).max(axis=0))
+
+
+def _check_matrix_codes(A: Matrix) -> None:
+    # Huge entries may be powers, and a column needs other values to compare with.
+    wide = np.flatnonzero(abs(A).max(axis=0) >= min(_NINES))
+    if (far := _codes(A[:, wide], np.inf) & (np.count_nonzero(A[:, wide], axis=0) > 2)).any():
+        i, k = np.argwhere(far)[0]
+        warnings.warn(
+            f"row {i + 1}, column {wide[k] + 1} of the matrix is {A[i, wide[k]]:g}, which "
+            "instruments write for a missing reading, but it was read as data.",
+            stacklevel=2,
+        )
+
+
 def _check_codes(spec: object, b: Matrix, used: Matrix) -> None:
-    coded = np.isin(b, _CODES) | np.isin(abs(b), _NINES) | (abs(b) >= np.float64(1e30))
-    if not coded.all() and (far := coded & used & (abs(b / 3) > abs(b[~coded]).max())).any():
+    if (far := _codes(b, 1e30) & used).any():
         i = far.argmax()
         warnings.warn(
             f"{spec}: value {i + 1} is {b[i]:g}, which instruments write for a missing reading, "

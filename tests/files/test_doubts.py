@@ -70,3 +70,37 @@ def test_marks_that_may_all_be_for_thousands_draw_a_warning(tmp_path, row):
 @pytest.mark.parametrize("row", ["a,7.678", "a 7.678", "0,5;7,678", "0.125\t7.678"])
 def test_the_file_may_settle_its_decimal_mark(tmp_path, row):
     assert_array_equal(read(tmp_path, 4 * f"{row}\n", ":2"), 4 * [7.678])
+
+
+@pytest.mark.parametrize(
+    ("text", "pick", "words"),
+    [
+        ("# t y T\n0 1 9\n1 2 9\n# t T y\n2 9 3\n3 9 4\n", ":y", "line 4 heads column 2 with 'T'"),
+        ("# t y(V)\n0 1\n1 2\n# t y(mV)\n2 3\n3 4\n", ":2", "line 4 heads column 2 with 'y.mV"),
+        ("##TITLE=a\n##YFACTOR=0.001\n1\n2\n3\n4\n", "", "line 2 states the factor 0.001"),
+        ("1.5J\n2.5J\n3.5J\n4.5J\n", "", "read as imaginary"),
+    ],
+)
+def test_what_may_change_the_values_of_b_is_named(tmp_path, text, pick, words):
+    with pytest.warns(UserWarning, match=words):
+        read(tmp_path, text, pick)
+
+
+def test_a_factor_of_one_a_remark_and_the_same_header_change_nothing(tmp_path, recwarn):
+    text = "##YFACTOR=1.0\n# t y\n0 1\n# lamp changed\n1 2\n# t y\n2 3\n3 4\n"
+    assert_array_equal(read(tmp_path, text, ":y"), [1, 2, 3, 4])
+    assert not recwarn
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("1,3102,0,6126\n0,1778,2,1314\n" * 3, "'1,3102' was read as several columns"),
+        ("Fe,y_err\n" + "1.5,0.1\n0.5,0.2\n2.5,0.1\n" * 2, r"2 \(y_err\) is named like errors"),
+        ("0.5,1.5\n1.5,-9999\n0.1,2.5\n", "row 2, column 2 of the matrix is -9999"),
+    ],
+)
+def test_what_may_not_belong_in_a_is_named(tmp_path, text, words):
+    (tmp_path / "A").write_text(text)
+    with pytest.warns(UserWarning, match=words):
+        reading.read(tmp_path / "A")

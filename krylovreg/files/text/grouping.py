@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from krylovreg.files import axes
 from krylovreg.files.text import cells, layout
 from krylovreg.files.text.cells import Line, warn
@@ -84,10 +86,15 @@ def check_cuts(block: layout.Block, names: list[str]) -> None:
     rows = [line.strip() for _, line in block.lines[:_SAMPLE]]
     cut = ""
     if block.delimiter == "," and all(
-        re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", r) for r in rows
+        re.fullmatch(r"([-+]?\d+,\d+([eE][-+]?\d+)?(,|$))+", r) for r in rows
     ):
-        sign = layout.is_word(block.above) or any(re.search(r",0\d|^-0,", row) for row in rows)
-        cut = rows[0] if sign or len(rows) > 4 else ""
+        odd = any(re.search(r",0\d|(^|,)-0,", row) for row in rows)
+        if block.last == 2:
+            odd = odd or layout.is_word(block.above) or len(rows) > 4
+        elif len(rows) > 4:  # the digits after each comma outnumber those before it
+            digits = np.mean([[len(c) for c in block.split(r)[: block.last]] for r in rows], axis=0)
+            odd = odd or bool((digits[1::2] > digits[::2] + 0.5).all())
+        cut = ",".join(rows[0].split(",")[:2]) if odd else ""
     elif block.delimiter is None:
         parts = (cell.strip() for row in rows if "\t" in row for cell in row.split("\t"))
         cut = next((cell for cell in parts if " " in cell and _SPACED.fullmatch(cell)), "")

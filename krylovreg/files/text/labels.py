@@ -51,7 +51,7 @@ def compare(
 
 def coordinates(found: Found) -> list[Array]:
     """Return the columns of labels that are sorted numbers, and were not read as data."""
-    data = np.atleast_2d(found.table.T)[:8] if found.labels else []
+    data = np.atleast_2d(found.table.T if found.labels else [])[:8]
     own = map(sorted_numbers, columns(found.labels.values()))
     return [a for a in own if a is not None and not any(np.array_equal(a, c) for c in data)]
 

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, product
 
 from krylovreg.core.vectors import Array
 from krylovreg.files.contents import Found
@@ -32,6 +32,7 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
                 f"so column {column}{name and f' ({name})'} starts with "
                 f"{block.split(top)[j].strip()!r}. To be sure, pick it by its header: FILE:name."
             )
+        _check_later_headers(text, block, j)
         table = _values(block, j, allow)
         grouping.check_remarks(block, j)
         grouping.check_spacing(block, range(j, j + 1))
@@ -43,6 +44,25 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
         return Found(table, block.labels(j), origin, j - block.last)
 
     return search(text, length, reader)
+
+
+def _check_later_headers(text: str, block: layout.Block, j: int) -> None:
+    """Warn if a comment among the rows heads column j with another name or unit."""
+    start, end = block.lines[0][0], block.lines[-1][0]
+    if end - start < len(block.lines):
+        return
+    lines, rows = text.split("\n", end), dict(block.lines)
+    before = columns.headers(lines[: start - 1], block.delimiter, block.last)
+    for k in (k for k in range(start, end) if k not in rows):
+        later = columns.headers([lines[k - 1]], block.delimiter, block.last)
+        for old, new in product(before, later):
+            # A remark may have as many words, but not those of the header.
+            if new not in before and old[j] != new[j] and 2 * len({*old} & {*new}) >= len(old):
+                warn(
+                    f"line {k} heads column {j + 1} with {new[j]!r} in place of {old[j]!r}, but "
+                    "the rows around it were read as one table. Give them the same columns."
+                )
+                return
 
 
 def _locate(

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from krylovreg.files.contents import Found
-from krylovreg.files.text import blocks, columns, layout
+from krylovreg.files.text import blocks, cells, columns, layout
 from krylovreg.files.text.cells import Line, has_value, warn
 
 SUMMARY = re.compile(
@@ -17,6 +17,10 @@ SUMMARY = re.compile(
 )
 _FACTOR = re.compile(
     r"(?i)(^|=)[\s\"]*(1(\.0*)?e[-+]?\d+|10\S*(?= *×))\s*[*×][\s\",;]*$|common scale factor"
+)
+_SCALE = re.compile(
+    r"(?im)^[^\w\n]*(y[ _]?(factor|mult\w*)|scal(e|ing)[ _]?factor|multiplier|bscale)"
+    r'[ \t"]*[=:,;\t ][ \t"]*(?P<value>[-+]?[\d.,]*\d(e[-+]?\d+)?)[ \t",;]*$'
 )
 _VARIABLE = re.compile(r"\s*[\w.]+ =\s*$")
 
@@ -53,6 +57,18 @@ def search(text: str, length: int | None, reader: _Reader) -> Found:
         if length == len(found.table) - len(rows):
             raise ValueError(f"it has more than {length} rows. Put # before {listed}.")
         warn(f"rows that may summarize the others were read as data. If so, put # before {listed}.")
+    for scale in _SCALE.finditer(text[:20_000]):
+        if cells.numbers([scale["value"].replace(",", ".")]) != [1]:
+            number = text.count("\n", 0, scale.start(1)) + 1
+            warn(
+                f"line {number} states the factor {scale['value']} ({scale[1]}), which was not "
+                "applied. If the numbers need it, multiply them first."
+            )
+            break
+    if found.table.dtype.kind == "c" and length and not found.table.real.any():
+        warn(
+            "all its values were read as imaginary. If their i or J is a unit or a tag, remove it."
+        )
     return found
 
 

@@ -25,6 +25,9 @@ _AXIS_NAME = re.compile(r"(q|tau|τ|lag|delay|omega|2?theta|angle)\s*([(\[/].*)?
 _GROUP_NAME = re.compile(
     r"(?i)(.*[\W_])?(group|batch|plate|rep(licate|eat)?|cycle|scan|site|station|flag|status)\b.*"
 )
+_ERROR_NAME = re.compile(
+    r"(?i)(.*[\W_]|[xy])?(err(or)?s?|sigma|σ|unc(ertaint(y|ies))?|std_?(dev|err))([\W_].*)?"
+)
 _TOTAL_NAME = re.compile(r"(?<![a-z])(totals?|sum|mean|average|avg)(?![a-z])", re.IGNORECASE)
 _POWER = r"(I\()?{}(\^|\*\*|_)?0\)?"
 NUMBERED = "the first row only counts the columns from 0, and was skipped as a header."
@@ -83,18 +86,25 @@ def whole_columns(table: Array) -> list[int]:
 
 
 def _check_names(table: Array, block: layout.Block, headings: list[Heading]) -> None:
-    """Warn of any column that is named like labels, and holds whole numbers or rises or falls."""
+    """Warn of any column that is named like errors, or like labels and is whole or sorted."""
     (m, n), stems = table.shape, [re.sub(r"[\W\d_]+$", "", each.name) for each in headings]
     for j, heading in enumerate(headings):
         name, values = heading.name, table[:, j].real
-        named = LABEL_NAME.match(name) or _GROUP_NAME.fullmatch(name)
+        errors = _ERROR_NAME.fullmatch(name)
+        named = errors or LABEL_NAME.match(name) or _GROUP_NAME.fullmatch(name)
         if m < 6 or n < 2 or not named or j - n in block.settled:
             continue
         # Terms such as time, time^2 or batch_a, batch_b belong to a design matrix.
         stem = re.split(r"[\W_]", stems[j])[0].casefold()
         if sum(stem in other.casefold() for other in stems) > 1 and len(stem) > 2:
             continue
-        if (values % 1 == 0).all() or axes.trend(values):
+        if errors and (values >= 0).all():
+            block.settled.add(j - n)
+            warn(
+                f"column {heading} is named like errors, but was read as data. Pick it with "
+                "--errors or remove it, or if it is data, name it x."
+            )
+        elif not errors and ((values % 1 == 0).all() or axes.trend(values)):
             block.settled.add(j - n)
             warn(
                 f"column {heading} is named like labels of the rows, but was read as data. "
