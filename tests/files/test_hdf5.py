@@ -45,3 +45,9 @@ def test_zeros_that_are_also_the_fill_value_are_kept_with_a_warning(tmp_path):
     saved(tmp_path / "a.h5", _FillValue=0)
     with pytest.warns(UserWarning, match="zeros were read as data"):
         assert_array_equal(files.read(tmp_path / "a.h5"), A)
+
+
+def test_values_outside_the_valid_range_stay_with_a_warning(tmp_path):
+    data = saved(tmp_path / "a.h5", valid_range=[A.min(), A.max() - 0.01])
+    with pytest.warns(UserWarning, match="excludes 1 of its stored values"):
+        assert_array_equal(hdf5.load(data, None).table, A)

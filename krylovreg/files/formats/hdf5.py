@@ -200,6 +200,16 @@ def _unpacked(stored: Array, attributes: Any) -> Array:
             # A mark is rounded like the values, but must not wrap around into small integers.
             marks = numbers(key).astype(stored.dtype) if stored.dtype.kind == "f" else numbers(key)
             missing |= np.isin(stored, marks) | np.isin(values, marks)
+    with suppress(ValueError):
+        low, high = numbers("valid_range")
+        if stored.dtype.kind != "c" and (
+            count := np.sum(~missing & ((values < low) | (values > high)))
+        ):
+            warnings.warn(
+                f"its valid_range, {low:g} to {high:g}, excludes {count} of its stored values, but "
+                "they were read as data.",
+                stacklevel=2,
+            )
     for key, apply in ("scale_factor", np.multiply), ("add_offset", np.add):
         if (value := numbers(key)).size > 1:
             raise ValueError(f"its {key} has {value.size} values, but must have one.")
