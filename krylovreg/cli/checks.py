@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from krylovreg import Result
-from krylovreg.core.vectors import Array
-from krylovreg.files.contents import Matrix
+from krylovreg.core.vectors import Array, norm
+from krylovreg.files.axes import trend
+from krylovreg.files.contents import Heading, Matrix
 from krylovreg.files.text.cells import warn
-from krylovreg.files.text.search import Heading
+from krylovreg.files.text.table import whole_columns
 
 _SPARE = 8  # with fewer data beyond the unknowns, the residual says little
 _NOTABLE, _MUCH = 0.01, 0.5  # shares of b's sum of squares about its mean
@@ -23,9 +24,8 @@ def check_fit(
     result: Result,
     options: Mapping[str, Any],
     headings: Iterable[Heading],
-    told: list[str],
 ) -> None:
-    """Warn if the fit speaks against the reading. `told` has the warnings about A's file."""
+    """Warn if the fit speaks against the reading. The `headings` may be those of labels."""
     sigma = options.get("sigma")
     weights = np.ones(len(b)) if sigma is None else sigma.min() / sigma
     weights[result.outliers] = 0
@@ -41,13 +41,11 @@ def check_fit(
         if doubt := _order_warning(A, b, x, weights, bool(described)):
             warn(doubt)
             return  # a fit that fails has no need of any column
-        for j, number, name in headings:
-            mention = rf"column {number}\b|{re.escape(repr(name[:40]))}"
-            named = any("read as data" in text and re.search(mention, text) for text in told)
-            if not named and name != "x" and _stands_out(A, j) and _idle(A, b, x, weights, j):
-                which = f"{number} ({name[:40]})" if name else number
+        for heading in headings:
+            j, data = heading.place, re.fullmatch(r"x\d*", heading.name)
+            if not data and _stands_out(A, j) and _idle(A, b, x, weights, j):
                 warn(
-                    f"column {which} of A's file looks like row labels, and the fit has no need "
+                    f"column {heading} of A's file looks like row labels, and the fit has no need "
                     f"of it, but it gave value {j + 1} of x. Remove it, or if it is data, "
                     "name it x."
                 )
@@ -99,17 +97,17 @@ def _better_order(A: Array, b: Array, weights: Array) -> str | None:
 
 
 def _stands_out(A: Array, j: int) -> bool:
-    """Tell whether column j alone is strictly monotone, or holds distinct whole numbers."""
+    """Tell whether column j alone is strictly monotone, or holds whole numbers among decimals."""
     (m, n), A = A.shape, A.real
     if m < 6 or n < 2:
         return False
     own = A[:, j]
-    if (own % 1 == 0).all() and len(np.unique(own)) == m and (A % 1 == 0).all(0).sum() <= n / 2:
+    if j in whole_columns(A):
         return True
-    monotone = abs(np.sign(np.diff(A, axis=0)).sum(axis=0)) == m - 1
+    monotone = [k for k in range(n) if trend(A[:, k], strict=True)]
     # The edge of a convolution is monotone too, but its neighbour mostly runs the same way.
     kernel = np.mean(np.diff(own) * np.diff(A[:, j - 1 if j else 1]) >= 0) > 0.8
-    return bool(monotone[j] and monotone.sum() == 1 and not kernel)
+    return bool(monotone == [j] and not kernel)
 
 
 def _idle(A: Array, b: Array, x: Array, weights: Array, j: int) -> bool:
@@ -140,4 +138,4 @@ def _variance(A: Array, b: Array, weights: Array) -> float:
 
 
 def _squares(values: Array) -> float:
-    return float(np.vdot(values, values).real)
+    return np.square(norm(values))  # a Python float would raise if it overflows

@@ -2,12 +2,13 @@
 
 import re
 from contextlib import suppress
-from itertools import pairwise
+from itertools import pairwise, product
 
 from krylovreg.core.vectors import Array
+from krylovreg.files.contents import Found
 from krylovreg.files.text import alignment, cells, columns, fields, grouping, layout, marks
 from krylovreg.files.text.cells import Line, warn
-from krylovreg.files.text.search import Found, search
+from krylovreg.files.text.search import search
 from krylovreg.files.text.table import LABEL_NAME, NUMBERED
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
 
@@ -31,6 +32,7 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
                 f"so column {column}{name and f' ({name})'} starts with "
                 f"{block.split(top)[j].strip()!r}. To be sure, pick it by its header: FILE:name."
             )
+        _check_later_headers(text, block, j)
         table = _values(block, j, allow)
         grouping.check_remarks(block, j)
         grouping.check_spacing(block, range(j, j + 1))
@@ -42,6 +44,25 @@ def read(text: str, column: str, length: int | None, allow: Allow = Allow.NOTHIN
         return Found(table, block.labels(j), origin, j - block.last)
 
     return search(text, length, reader)
+
+
+def _check_later_headers(text: str, block: layout.Block, j: int) -> None:
+    """Warn if a comment among the rows heads column j with another name or unit."""
+    start, end = block.lines[0][0], block.lines[-1][0]
+    if end - start < len(block.lines):
+        return
+    lines, rows = text.split("\n", end), dict(block.lines)
+    before = columns.headers(lines[: start - 1], block.delimiter, block.last)
+    for k in (k for k in range(start, end) if k not in rows):
+        later = columns.headers([lines[k - 1]], block.delimiter, block.last)
+        for old, new in product(before, later):
+            # A remark may have as many words, but not those of the header.
+            if new not in before and old[j] != new[j] and 2 * len({*old} & {*new}) >= len(old):
+                warn(
+                    f"line {k} heads column {j + 1} with {new[j]!r} in place of {old[j]!r}, but "
+                    "the rows around it were read as one table. Give them the same columns."
+                )
+                return
 
 
 def _locate(
@@ -267,7 +288,8 @@ def _check_name(block: layout.Block, column: str, j: int, headers: list[list[str
         row = block.split(block.lines[0][1])
         unnamed = [k for way in headers[:1] for k in range(1, j) if row[k].strip() and not way[k]]
         if spanning and j + 1 < block.last and row[j + 1].strip():
-            if _is_axis(block, j, headers):
+            labelled = len(headers) > 1 and LABEL_NAME.match(headers[0][j])  # as by "Wavelength"
+            if labelled and layout.is_steady(block.column(j)):
                 raise ValueError(
                     f"{column!r} heads both an axis, in column {j + 1}, and column {j + 2}. Pick "
                     "one by its number."
@@ -290,13 +312,6 @@ def _check_name(block: layout.Block, column: str, j: int, headers: list[list[str
             f"{column!r} was taken as column {j + 1}, which holds only small whole numbers. If "
             "they belong to a label with a space in it, pick the column by its number."
         )
-
-
-def _is_axis(block: layout.Block, j: int, headers: list[list[str]]) -> bool:
-    """Tell whether a column rises or falls steadily, under a name such as "Wavelength"."""
-    values = cells.numbers([cell.replace(",", ".") for cell in block.column(j)])
-    named = len(headers) > 1 and LABEL_NAME.match(headers[0][j])
-    return bool(named) and cells.is_monotone(v.real for v in values if v is not None)
 
 
 def _may_end_a_label(block: layout.Block, j: int) -> bool:

@@ -2,16 +2,17 @@
 
 import itertools
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
 from krylovreg.core.vectors import Array
-from krylovreg.files import contents
-from krylovreg.files.text import cells, grouping, labels, layout, marks
+from krylovreg.files import axes, contents
+from krylovreg.files.contents import Found, Heading, Without
+from krylovreg.files.text import cells, columns, grouping, labels, layout, marks
 from krylovreg.files.text.cells import Line, warn
-from krylovreg.files.text.search import SUMMARY, Found, Heading, search
+from krylovreg.files.text.search import SUMMARY, search
 from krylovreg.files.text.values import Allow, to_array, with_blank_lines
 
 _INDEX_NAME = re.compile(r"(index|idx|id|i|row|n[or]\.?|#|unnamed: 0)", re.IGNORECASE)
@@ -21,6 +22,12 @@ LABEL_NAME = re.compile(
     re.IGNORECASE,
 )
 _AXIS_NAME = re.compile(r"(q|tau|τ|lag|delay|omega|2?theta|angle)\s*([(\[/].*)?", re.IGNORECASE)
+_GROUP_NAME = re.compile(
+    r"(?i)(.*[\W_])?(group|batch|plate|rep(licate|eat)?|cycle|scan|site|station|flag|status)\b.*"
+)
+_ERROR_NAME = re.compile(
+    r"(?i)(.*[\W_]|[xy])?(err(or)?s?|sigma|σ|unc(ertaint(y|ies))?|std_?(dev|err))([\W_].*)?"
+)
 _TOTAL_NAME = re.compile(r"(?<![a-z])(totals?|sum|mean|average|avg)(?![a-z])", re.IGNORECASE)
 _POWER = r"(I\()?{}(\^|\*\*|_)?0\)?"
 NUMBERED = "the first row only counts the columns from 0, and was skipped as a header."
@@ -31,44 +38,84 @@ def read(
     text: str,
     length: int | None = None,
     allow: Allow = Allow.NOTHING,
-    without: Collection[int] = (),
+    without: Without | None = None,
 ) -> Found:
     """Return the table as a matrix. `length` says that a vector of that size is expected.
 
-    The columns `without`, counted from -1 for the last, are neither checked nor returned.
+    The columns that `without` finds among the numbers are neither checked nor returned.
     """
 
     def reader(lines: list[Line], _: bool) -> Found:
         single = length is not None and grouping.is_one_column(lines, None)
         block = layout.find(lines, "\t" if single else cells.find_delimiter(lines, length), length)
-        table = _matrix(block, length, allow, without)
+        table, kept = _matrix(block, length, allow, without)
         found = Found(table, dict([*block.labels().items()][-len(table) :]), "")
         if length is not None:
             return found
-        headings = _headings(table, block, without)
-        outer = (headings[0], headings[-1]) if len(headings) > 1 else ()
+        headings = _headings(block, kept[len(kept) - table.shape[1] :])
+        outer = [headings[0], headings[-1]] if len(headings) > 1 else []
+        whole = [headings[j] for j in whole_columns(table)[:4]]
         names = tuple(heading.name for heading in headings)
-        return found._replace(origin=_origin(table, outer), outer=outer, names=names)
+        _check_names(table, block, headings)
+        suspects = sorted(h for h in {*outer, *whole} if h.place - len(names) not in block.settled)
+        origin = _origin(table, outer, whole)
+        return found._replace(origin=origin, suspects=tuple(suspects), names=names)
 
     return search(text, length, reader)
 
 
-def _headings(table: Array, block: layout.Block, without: Collection[int]) -> list[Heading]:
-    """Return how the file knows each column of the matrix."""
-    n, width, header = table.shape[1], block.last - block.first, _header(block)
-    kept = [j for j in range(width) if j - width not in without][-n:]
+def _headings(block: layout.Block, kept: list[int]) -> list[Heading]:
+    """Return how the file knows these columns of the block."""
+    header = _header(block)
     return [Heading(i, block.first + j + 1, "".join(header[j : j + 1])) for i, j in enumerate(kept)]
 
 
-def _origin(table: Array, outer: tuple[Heading, ...]) -> str:
-    """Give the size of the matrix, and the names of its outer columns."""
+def _origin(table: Array, outer: list[Heading], whole: list[Heading]) -> str:
+    """Give the size of the matrix, and name its outer columns and those of whole numbers."""
     size, names = contents.describe(table.shape), [heading.name[:40] for heading in outer]
-    return f"{size}, columns {names[0]!r} to {names[1]!r}" if any(names) else size
+    size += f", columns {names[0]!r} to {names[1]!r}" if any(names) else ""
+    return size + f", with whole numbers in column {' and '.join(map(str, whole))}" * bool(whole)
+
+
+def whole_columns(table: Array) -> list[int]:
+    """List the columns of whole numbers among decimals, except for an intercept or indicators."""
+    whole = np.flatnonzero((table.real % 1 == 0).all(axis=0))
+    if len(table) < 6 or len(whole) > table.shape[1] / 2:
+        return []
+    return [int(j) for j in whole if abs(table[:, j]).max() > 1]
+
+
+def _check_names(table: Array, block: layout.Block, headings: list[Heading]) -> None:
+    """Warn of any column that is named like errors, or like labels and is whole or sorted."""
+    (m, n), stems = table.shape, [re.sub(r"[\W\d_]+$", "", each.name) for each in headings]
+    for j, heading in enumerate(headings):
+        name, values = heading.name, table[:, j].real
+        errors = _ERROR_NAME.fullmatch(name)
+        named = errors or LABEL_NAME.match(name) or _GROUP_NAME.fullmatch(name)
+        if m < 6 or n < 2 or not named or j - n in block.settled:
+            continue
+        # Terms such as time, time^2 or batch_a, batch_b belong to a design matrix.
+        stem = re.split(r"[\W_]", stems[j])[0].casefold()
+        if sum(stem in other.casefold() for other in stems) > 1 and len(stem) > 2:
+            continue
+        if errors and (values >= 0).all():
+            block.settled.add(j - n)
+            warn(
+                f"column {heading} is named like errors, but was read as data. Pick it with "
+                "--errors or remove it, or if it is data, name it x."
+            )
+        elif not errors and ((values % 1 == 0).all() or axes.trend(values)):
+            block.settled.add(j - n)
+            warn(
+                f"column {heading} is named like labels of the rows, but was read as data. "
+                "Remove it, or if it is data, name it x."
+            )
 
 
 def _matrix(
-    block: layout.Block, length: int | None, allow: Allow, without: Collection[int]
-) -> Array:
+    block: layout.Block, length: int | None, allow: Allow, without: Without | None
+) -> tuple[Array, list[int]]:
+    """Return the matrix, and the block's columns that it ends in."""
     if length is None:
         _skip_units(block)
     _skip_index_header(block)
@@ -95,19 +142,21 @@ def _matrix(
     grouping.check_thousands(block, block.first, block.last)
     grouping.check_spacing(block, range(block.first, block.last))
     sample = [row for _, row in itertools.islice(block.rows(loose), 20)]
-    kept = [j for j in range(table.shape[1]) if j - table.shape[1] not in without]
+    numbered, n = _is_counting_row(table, header, sample, length), table.shape[1]
+    taken = without(table[numbered:]) if without else ()
+    kept = [j for j in range(n) if j - n not in taken]
     if length is None:
         grouping.check_cuts(block, header)
         grouping.check_remarks(block, max(block.last - 2, 0))
-        if without:
+        if taken:
             table, header = table[:, kept], [header[j] for j in kept if j < len(header)]
             sample = [[row[j] for j in kept] for row in sample]
-        _check_summaries(table, header)
+        _check_summaries(table, block, header)
     if not paired and (label := "".join(block.split(lines[0][1])[: block.first]).strip()):
         warn(f"each row starts with text, such as {label[:40]!r}, which was skipped as a label.")
-    if _is_counting_row(table, header, sample, length):
+    if numbered:
         warn(NUMBERED)
-        return table[1:]
+        return table[1:], kept
     if count := _unnamed_labels(table, block, header):
         for j in range(block.first, block.first + count):
             warn(
@@ -116,11 +165,12 @@ def _matrix(
             )
         bare = table[:, count:]
     else:
-        bare = _without_index(table, header, sample, length)
+        bare = _without_index(table, block, header, sample, length)
     if length is None:
-        doubted = _check_outer(table, block, header, sample, kept) if bare is table else []
-        _check_sorted(bare, block, header[: table.shape[1]], doubted)
-    return with_blank_lines(bare, lines, length, allow)
+        if bare is table:
+            _check_outer(table, block, header, sample, kept)
+        _check_sorted(bare, block, header[: table.shape[1]])
+    return with_blank_lines(bare, lines, length, allow), kept
 
 
 def _skip_units(block: layout.Block) -> None:
@@ -194,17 +244,15 @@ def _skip_first_of_pair(block: layout.Block) -> bool:
 def _header(block: layout.Block) -> list[str]:
     """Return the names of the block's columns, and of those after it."""
     names = block.split(block.above) if block.above else []
+    if not block.delimiter and len(names) > block.last:  # it may have a tag, or bars
+        names = next(iter(columns.headers([block.above], None, block.last)), names)
     if len(names) == block.last - 1 > 0 and block.delimiter != ";" and '"' in block.above:
         return ["", *names][block.first :]  # R gives its index no name, not even an empty one
     return [name.strip() for name in names[block.first :]] if len(names) >= block.last else []
 
 
-def _counts(values: Array, spelled: Iterable[str], starts: tuple[int, ...]) -> bool:
-    return (
-        all(cell.strip().isdigit() for cell in spelled)
-        and values[0] in starts
-        and bool((np.diff(values) == 1).all())
-    )
+def _counts(values: Array, spelled: Iterable[str]) -> bool:
+    return all(cell.strip().isdigit() for cell in spelled) and axes.counts(values)
 
 
 def _fractional(rows: Iterable[list[str]]) -> float:
@@ -218,7 +266,7 @@ def _is_counting_row(
 ) -> bool:
     """Tell whether the first row only counts the columns, as pandas writes it."""
     m, n = table.shape
-    if m > 1 and not any(header) and _counts(table[0], sample[0], (0,)):
+    if m > 1 and not any(header) and table[0, 0] == 0 and _counts(table[0], sample[0]):
         if (m - 1 == length and n == 1) or (n > 1 and _fractional(sample[1:]) == 1):
             return True
         if n > 3:
@@ -255,18 +303,21 @@ def _sorted_columns(table: Array, block: layout.Block) -> int:
     return table.shape[1]
 
 
-def _check_sorted(table: Array, block: layout.Block, header: list[str], doubted: list[int]) -> None:
+def _check_sorted(table: Array, block: layout.Block, header: list[str]) -> None:
     """Warn of named leading columns that are sorted while the others are not."""
     (m, n), names = table.shape, header[-table.shape[1] :]
     count = _sorted_columns(table, block) if m > 5 and any(names) else 0
-    if not 0 < count < n or (count == 1 and 0 in doubted):
+    if not 0 < count < n or (count == 1 and -n in block.settled):
         return
     first, rest = names[0], names[count:]
     # A design matrix has an intercept, indicators, or terms such as x1, x2 or t, t^2, sin(t).
     coded = np.isin(table[:, :count], (-1, 0, 1)).all() or (table[:, 0] == 1).all()
     series = re.sub(r"[\d.]+", "0", first) in {re.sub(r"[\d.]+", "0", name) for name in rest}
     term = any(re.search(rf"(?<!\w){re.escape(first)}(?![^\W\d])", name) for name in names[1:])
-    if re.fullmatch(r"x\d*", first) or series or ((coded or term) and not LABEL_NAME.match(first)):
+    if series or ((coded or term) and not LABEL_NAME.match(first)):
+        return
+    block.settled.update(range(-n, count - n))
+    if re.fullmatch(r"x\d*", first):  # the user's word that they are data
         return
     listed = ", ".join(repr(name[:40]) for name in names[: min(count, 8)])
     warn(
@@ -275,18 +326,20 @@ def _check_sorted(table: Array, block: layout.Block, header: list[str], doubted:
     )
 
 
-def _check_summaries(table: Array, header: list[str]) -> None:
+def _check_summaries(table: Array, block: layout.Block, header: list[str]) -> None:
     """Warn of the columns that their names or their values show to summarize the others."""
     names = header[: table.shape[1]]
     found = [
-        repr(name[:40])
+        j
         for j, name in enumerate(names)
         if SUMMARY.fullmatch(name)
         or (name and (j == len(names) - 1 or _TOTAL_NAME.search(name)) and _adds_up(table, j))
     ]
     if 0 < len(found) < len(names):
+        block.settled.update(j - len(names) for j in found)
+        listed = ", ".join(repr(names[j][:40]) for j in found[:8])
         warn(
-            f"columns that may summarize the others were read as data: {', '.join(found[:8])}. "
+            f"columns that may summarize the others were read as data: {listed}. "
             "Remove each, unless it has an unknown of its own."
         )
 
@@ -302,11 +355,15 @@ def _adds_up(table: Array, j: int) -> bool:
 
 
 def _without_index(
-    table: Array, header: list[str], sample: list[list[str]], length: int | None
+    table: Array,
+    block: layout.Block,
+    header: list[str],
+    sample: list[list[str]],
+    length: int | None,
 ) -> Array:
     """Deal with a first column that may only count the rows."""
     m, n = table.shape
-    if m > 1 and n > 1 and _counts(table[:, 0], (row[0] for row in sample), (0, 1)):
+    if m > 1 and n > 1 and _counts(table[:, 0], (row[0] for row in sample)):
         name = header[0] if header else ""
         if _INDEX_NAME.fullmatch(name):
             warn(f"the column {name!r} only counts the rows, and was skipped as an index.")
@@ -316,6 +373,7 @@ def _without_index(
         if not name and (likely or header or (length == m and n == 2)):
             raise ValueError(f"column 1 counts the rows, like an unnamed index column. {advice}")
         if not name and m > 4:
+            block.settled.add(-n)
             warn(f"column 1 counts the rows, like an index, and was read as data. {advice}")
     return table
 
@@ -323,7 +381,7 @@ def _without_index(
 def _stands_apart(name: str, others: list[str], values: Array, j: int) -> bool:
     """Tell whether column j is monotone, and its name is an axis's or breaks a numbered series."""
     own, *stems = (re.sub(r"[-+]?\d[\d.,]*([eE][-+]?\d+)?", "0", s) for s in (name, *others))
-    if not cells.is_monotone(values) or len(stems) < 2 or name == "x":
+    if not axes.trend(values, strict=True) or len(stems) < 2 or name == "x":
         return False
     if len(set(stems)) == 1 and "0" in stems[0]:
         # The powers t, t^2, t^3 are a series that starts without a number.
@@ -333,12 +391,11 @@ def _stands_apart(name: str, others: list[str], values: Array, j: int) -> bool:
 
 def _check_outer(
     table: Array, block: layout.Block, header: list[str], sample: list[list[str]], kept: list[int]
-) -> list[int]:
-    """Warn of the outer columns that may label the rows of a matrix, and return them."""
+) -> None:
+    """Warn of the outer columns that may label the rows of a matrix."""
     (m, n), start = table.shape, block.lines[0][0]
     if m < 3 or n < 2:
-        return []
-    doubted = []
+        return
     above = block.split(block.above)
     short = not header and len(above) == n - 1 > 1 and all(map(layout.is_word, above))
     for j in 0, n - 1:
@@ -346,7 +403,7 @@ def _check_outer(
         steps = np.diff(values[1:])  # the first row may be a header of numbers
         whole = _fractional([row[j]] for row in sample) == 0 < _fractional(sample)
         even = m > 4 and n > 2 and whole and not np.ptp(steps) and steps[0] != 0
-        counting = steps[0] == 1 and values[0] in (0, 1)  # which has had its own warning
+        counting = axes.counts(values)  # which has had its own warning
         unnamed = j == 0 and (short or (even and not counting and len(name) != 1))
         axis = m > 4 and _stands_apart(name, header[:j] + header[j + 1 : n], values, j)
         if (unnamed or axis or LABEL_NAME.match(name)) and len(np.unique(values)) == m:
@@ -355,5 +412,4 @@ def _check_outer(
                 f"{start}, looks like row labels, but was read as data. Remove it, or if it is "
                 "data, name it x."
             )
-            doubted.append(j)
-    return doubted
+            block.settled.add(j - n)
