@@ -97,6 +97,10 @@ def test_a_factor_of_one_a_remark_and_the_same_header_change_nothing(tmp_path, r
     [
         ("1,3102,0,6126\n0,1778,2,1314\n" * 3, "'1,3102' was read as several columns"),
         ("Fe,y_err\n" + "1.5,0.1\n0.5,0.2\n2.5,0.1\n" * 2, r"2 \(y_err\) is named like errors"),
+        *(
+            (f"Se,{name}\n" + "1.5,0.1\n0.5,0.2\n2.5,0.1\n" * 2, r"column 2 .* named like errors")
+            for name in ("y_sd", "signal.std", "dy", "dI (cm-1)", "abs_se")
+        ),
         ("0.5,1.5\n1.5,-9999\n0.1,2.5\n", "row 2, column 2 of the matrix is -9999"),
     ],
 )

@@ -47,6 +47,13 @@ def test_zeros_that_are_also_the_fill_value_are_kept_with_a_warning(tmp_path):
         assert_array_equal(files.read(tmp_path / "a.h5"), A)
 
 
+@pytest.mark.parametrize("key", ["Slope", "scaling_factor", "offset", "ScaleFactor"])
+def test_a_factor_under_another_name_is_not_applied_but_named(tmp_path, key):
+    data = saved(tmp_path / "a.h5", gain=1, scale="linear", **{key: 0.01})
+    with pytest.warns(UserWarning, match=f"{key} = 0.01 was not applied"):
+        assert_array_equal(hdf5.load(data, None).table, A)
+
+
 def test_values_outside_the_valid_range_stay_with_a_warning(tmp_path):
     data = saved(tmp_path / "a.h5", valid_range=[A.min(), A.max() - 0.01])
     with pytest.warns(UserWarning, match="excludes 1 of its stored values"):

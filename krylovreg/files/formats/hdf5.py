@@ -6,6 +6,7 @@ The HDF5 library can crash or loop on a damaged file, so it runs in a process of
 import io
 import math
 import pickle
+import re
 import subprocess
 import sys
 import warnings
@@ -26,6 +27,10 @@ from krylovreg.files.formats import octave
 
 _MARK = b"\x89HDF\r\n\x1a\n"
 _TEXT = ("char", b"char", "string", "sq_string", "null_string", "null_sq_string")
+_OTHER_PACKING = re.compile(
+    r"(?i)(?!(?-i:scale_factor|add_offset)$)(add|rescale|data|value|y)?[ _]?"
+    r"(b?scal(e|ing)?[ _]?(factor)?|factor|multiplier|slope|gain|conversion|offset|intercept|bzero)"
+)
 _CHILD = f"import sys; sys.path.append(sys.argv[1]); import {__name__} as h; h._serve()"
 
 
@@ -215,6 +220,15 @@ def _unpacked(stored: Array, attributes: Any) -> Array:
             raise ValueError(f"its {key} has {value.size} values, but must have one.")
         if value.size:
             values = apply(values, value[0], dtype=np.result_type(values, float))
+    for key in filter(_OTHER_PACKING.fullmatch, attributes):
+        with suppress(ValueError, TypeError):
+            (value,) = numbers(key)
+            if value not in (0, 1):
+                warnings.warn(
+                    f"its attribute {key} = {value:g} was not applied. If the values need it, "
+                    "name it scale_factor or add_offset.",
+                    stacklevel=2,
+                )
     if (zeros := missing & (values == 0) & (stored == 0)).any():
         warnings.warn(
             "it marks missing values by 0, but its zeros were read as data.", stacklevel=2
