@@ -60,9 +60,10 @@ class Comparison:
 
         That is a column's own. Return the columns that have one, if they must be weighed alone.
         """
-        problem, waves = self._problem, self._problem.waves(True)
-        if not (problem.on_grid and len(waves.shape) == 1 and any(p.order for p in self.priors)):
+        problem = self._problem
+        if not (problem.on_grid and problem.axes == 1 and any(p.order for p in self.priors)):
             return []
+        waves = problem.waves(True)
         t = max(problem.grid, key=len) if problem.grid else np.arange(problem.n)
 
         def proposed(fit: Fit, columns: Array) -> list[Prior | None]:
@@ -137,7 +138,7 @@ class Comparison:
         Without an SVD each noise costs a search. So it is tried with the likeliest prior, and only
         if it could change x. On several axes, the residual must also call for it.
         """
-        leader, pictured = self.leader(0), sum(side > 1 for side in self._problem.shape) > 1
+        leader, pictured = self.leader(0), self._problem.axes > 1
         residuals = self.residuals(leader, self.all)
         correlates, grows = residuals.are_correlated(beliefs.SLIGHT)[0], residuals.growth()[1][0]
         if not (correlates or grows or (not pictured and leader.freedom[0] > 50)):

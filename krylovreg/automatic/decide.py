@@ -104,8 +104,7 @@ class _Decision:
                 average.doubts.add(Doubt.UNEXPLAINED)
             elif problem.is_interpolation and exactness[j] >= beliefs.EXACT:
                 # An x through the samples is as tame as any other, so it joins the average.
-                likeliest = min(average.fits, key=lambda fit: fit.exact_cost[j])
-                through = self._unfiltered(average, likeliest, j).x
+                through = self._unfiltered(average, _likeliest_exact(average, j), j).x
                 average.x = average.x + exactness[j] * (through - average.x)
             if self._leaves_gaps(leader) and (not answers[j].lam or survey.well_conditioned):
                 answers[j].doubts.add(Doubt.UNSEEN)
@@ -178,7 +177,7 @@ class _Decision:
         return self._checked(average.unfiltered(limit, j))
 
     def _as_exact(self, average: Answer, j: int, probability: float, signal: bool) -> Answer:
-        likeliest = min(average.fits, key=lambda fit: fit.exact_cost[j])
+        likeliest = _likeliest_exact(average, j)
         answer = self._unfiltered(average, likeliest, j)
         answer.exact, answer.noise = True, answer.source.noise
         risky = (1 - probability) / probability * _change(answer.x, average.x) ** 2 > beliefs.RISK
@@ -252,6 +251,10 @@ class _Decision:
     def _most_growth(self) -> float:
         """The ‖A‖‖x‖/‖b‖ beyond which even exact data hardly determine x."""
         return 0.1 / self.problem.A.eps**0.5
+
+
+def _likeliest_exact(answer: Answer, j: int) -> Fit:
+    return min(answer.fits, key=lambda fit: fit.exact_cost[j])
 
 
 def _change(x: Array, other: Array) -> float:

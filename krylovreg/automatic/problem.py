@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.random import Generator
 from scipy import sparse
 
 from krylovreg.automatic import arguments, beliefs, plan, rows
@@ -13,7 +14,7 @@ from krylovreg.automatic.constraints import linear
 from krylovreg.automatic.constraints.box import Box
 from krylovreg.automatic.evidence import Data
 from krylovreg.automatic.priors import units
-from krylovreg.automatic.priors.base import Basis, Prior, by_columns, normal
+from krylovreg.automatic.priors.base import Basis, Prior, by_columns, normal, signs
 from krylovreg.automatic.priors.penalty import Penalized
 from krylovreg.automatic.priors.plain import Plain
 from krylovreg.automatic.priors.smooth import Smooth
@@ -132,6 +133,20 @@ class Problem:
     @cached_property
     def probes(self) -> Probes:
         return Probes.of(lambda x: self._image(self.embed(x)), self.n, self.is_ordered)
+
+    @property
+    def axes(self) -> int:
+        return sum(side > 1 for side in self.shape)
+
+    def white_signs(self, rng: Generator, size: int) -> Array:
+        """Return random signs in the cosine basis, in which AᴴA is often nearly diagonal.
+
+        The estimate of a trace then has far less variance than with plain signs.
+        """
+        z = signs(rng, size)
+        if size >= self.n and self.is_ordered:
+            z[: self.n] = self.cosines.synthesize(z[: self.n])
+        return z
 
     @property
     def is_wide(self) -> bool:

@@ -45,9 +45,10 @@ def against_white_noise(
         elif not white.mixture:
             white.table = None
         return replace(white, doubts=white.doubts - {Doubt.RIVAL, Doubt.UNEXPLAINED}, rival=None)
-    whitened = replace(answer.noise, deviations=None, outliers=()).whiten(own[:, None])
-    along_b = answer.noise.correlation and not answer.noise.sides
-    unlike = along_b and are_correlated(whitened, beliefs.SLIGHT)[0]
+    unlike = False
+    if answer.noise.correlation and not answer.noise.sides:
+        whitened = replace(answer.noise, deviations=None, outliers=()).whiten(own[:, None])
+        unlike = are_correlated(whitened, beliefs.SLIGHT)[0]
     if (worse or unlike) and change > beliefs.NOTABLE:
         answer.doubts.add(Doubt.GUESSED_NOISE)
         answer.rival, answer.rival_x = white.source, white.x

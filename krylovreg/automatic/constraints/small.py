@@ -149,11 +149,7 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
         found = extended(even, following(x, local(beliefs.LOCAL_ORDER)), leading)
         shares = (mean(found)[0] + np.pad(weights, (0, len(found) - len(even)))) / 2
     fit = found[int(shares.argmax())][0].fit
-    if (
-        smooth
-        and len(waves.shape) == 1
-        and (problem.on_grid or fit.freedom[j] >= beliefs.LOG_FREEDOM)
-    ):
+    if smooth and problem.axes == 1 and (problem.on_grid or fit.freedom[j] >= beliefs.LOG_FREEDOM):
         found = extended(found, logarithmic(problem, fit, j, mean(found)[1], box.lower), fit.noise)
         added = beliefs.LOG_SHARE * mean(found)[0][len(shares) :]
         shares = np.append(shares * (1 - added.sum()), added)

@@ -18,7 +18,7 @@ from krylovreg.automatic.engines.preconditioned import Search, SearchedFit
 from krylovreg.automatic.engines.whitened import Whitened
 from krylovreg.automatic.evidence import Data, Terms
 from krylovreg.automatic.noise.base import WHITE, Noise
-from krylovreg.automatic.priors.base import Basis, Prior, signs
+from krylovreg.automatic.priors.base import Basis, Prior
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array
@@ -63,14 +63,7 @@ class Iterative:
         return self._forms[key]
 
     def _probe(self, size: int) -> Array:
-        """Return random signs in the cosine basis, in which AᴴA is often nearly diagonal.
-
-        The estimate of a trace then has far less variance than with plain signs.
-        """
-        z, n = signs(np.random.default_rng([0, 1965]), size), self._problem.n
-        if size >= n and self._problem.is_ordered:
-            z[:n] = self._problem.cosines.synthesize(z[:n])
-        return z
+        return self._problem.white_signs(np.random.default_rng([0, 1965]), size)
 
     def _run(self, prior: Prior, noise: Noise) -> Run:
         if (prior, noise) not in self._runs:

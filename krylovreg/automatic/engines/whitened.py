@@ -9,7 +9,7 @@ from scipy import sparse
 
 from krylovreg.automatic import plan
 from krylovreg.automatic.noise.base import Noise
-from krylovreg.automatic.priors.base import Basis, normal, signs
+from krylovreg.automatic.priors.base import Basis, normal
 from krylovreg.automatic.problem import Problem
 from krylovreg.automatic.rows import column_norms
 from krylovreg.core.adapter import Operator
@@ -82,7 +82,7 @@ class Whitened:
         """For a square M, take cosines of random signs. They give the gain of a blur exactly."""
         (m, n), dtype = self.M.shape, self.M.dtype
         if m == n and self.problem.is_ordered:
-            return self.problem.cosines.synthesize(signs(rng, m)).astype(dtype, copy=False)
+            return self.problem.white_signs(rng, m).astype(dtype, copy=False)
         return normal(rng, m, dtype)
 
     def gain(self, basis: Basis) -> Array:
