@@ -68,8 +68,8 @@ def run(arguments: argparse.Namespace) -> int:
     pictures.check_format(output, picture)
     _tell(f"{arguments.photo}: {picture}")
     try:
-        data, hidden, width = _survey(picture, readings[0].psf if readings else None)
-        if width:
+        data, hidden, width = _survey(picture, readings[0].psf if readings else None, sigma)
+        if not readings:
             sigma = sigma or _sigma(width)
             psf = gaussian_psf(sigma) if sigma else None
         else:
@@ -190,21 +190,26 @@ def _check_width(given: str, psf: "Array", grey: "Array", noise: float, seen: "A
         )
 
 
-def _survey(picture: "Picture", psf: "Array | None") -> "tuple[Array, Array, Width | None]":
-    """Return the colours without defects, their pixels that are no data, and the blur's width."""
+def _survey(
+    picture: "Picture", psf: "Array | None", sigma: float | None
+) -> "tuple[Array, Array, Width]":
+    """Return the colours without defects, their pixels that are no data, and the blur's width.
+
+    The width is 0 if a given blur makes it needless.
+    """
     import numpy as np
 
     from krylovreg.photographs.defects import repaired
     from krylovreg.photographs.masks import not_scene, sharp_edges
-    from krylovreg.photographs.spectrum import fit_width
+    from krylovreg.photographs.spectrum import Width, fit_width
 
     colours = np.moveaxis(picture.pixels, 2, 0)[: picture.colours]
     alpha = picture.pixels[..., -1]  # some programs fill one that they do not use with 0
     clear = np.broadcast_to((picture.has_alpha and alpha.any()) & (alpha == 0), colours.shape)
     data = np.array([repaired(channel, picture.rounding, psf) for channel in colours])
     hidden = clear | [not_scene(channel, picture.rounding, psf) for channel in data]
-    if psf is not None:
-        return data, hidden, None
+    if psf is not None or (sigma and (data == colours).all() and (hidden == clear).all()):
+        return data, hidden, Width(0.0, 0.0)
     grey, least_noise, seen = _grey(picture, data, hidden)
     width = fit_width(grey, least_noise, seen)
     # A few sharp edges, such as the rim of the field of view, hide the blur of all the rest.

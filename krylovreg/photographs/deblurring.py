@@ -21,6 +21,7 @@ from krylovreg.core.adapter import Operator, adapt
 from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array
 from krylovreg.operators.blur import cropped_convolution
+from krylovreg.photographs.filling import filled
 from krylovreg.photographs.masks import steep_rims, unexplained
 from krylovreg.photographs.shot import relative_variance
 from krylovreg.photographs.spectrum import (
@@ -157,9 +158,7 @@ class _Scene:
                 A.shape, A.dtype, lambda v: keep * A.matvec(v), lambda u: A.rmatvec(keep * u)
             )
             self.b = keep * self.b
-        if not seen.all():
-            b = b[tuple(ndimage.distance_transform_edt(~seen, None, False, True))]  # the nearest
-        self.start = np.pad(b, [(m, m) for m in margins], "edge")
+        self.start = np.pad(filled(b, seen), [(m, m) for m in margins], "edge")
 
 
 def _total_variation(scene: _Scene, noise: float, progress: bool | None) -> tuple[Array, float]:

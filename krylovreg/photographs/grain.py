@@ -11,6 +11,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from krylovreg.core.vectors import Array
+from krylovreg.photographs.filling import filled
 
 _SIZES = np.geomspace(0.4, 1.5, 12)  # the σ of that smoothing, in pixels
 _STEPS = 80
@@ -104,7 +105,6 @@ def _evenness(b: Array, seen: Array, passed: Array) -> float:
     # Jagged gains would spread the detail of an edge all over the picture.
     size = [n // 12 | 1 for n in b.shape]
     passed = ndimage.uniform_filter(ndimage.minimum_filter(passed, size), size)
-    b = b[tuple(ndimage.distance_transform_edt(~seen, None, False, True))] if not seen.all() else b
-    band = fft.idctn(fft.dctn(b) * passed)
+    band = fft.idctn(fft.dctn(filled(b, seen)) * passed)
     local = ndimage.uniform_filter(band**2, _BLOCK)[inner]
     return float(np.median(local) / local.mean()) if local.any() else 0.0

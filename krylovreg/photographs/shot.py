@@ -1,5 +1,7 @@
 """Recognize shot noise, whose variance grows with the light as a + b·level."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 
@@ -7,7 +9,7 @@ from krylovreg.core.vectors import Array
 
 _FINEST = np.array([1, -4, 6, -4, 1]) / 70**0.5  # passes white noise in full, but hardly any scene
 _SHADES, _LEAST_COUNT = 12, 100
-_MOST_PIXELS = 2**20
+_MOST_PIXELS, _STRIP = 2**19, 32
 _RELIEF = 16  # among pixels that differ by more deviations than this, the scene may pass too
 _GROWTH, _SURE = 3, 5  # the variance must grow by this factor, and by this many standard errors
 
@@ -31,14 +33,17 @@ def relative_variance(b: Array, seen: Array, least_noise: float) -> Array | None
 
 def _measure(b: Array, level: Array, seen: Array) -> Array:
     """Sort the pixels by their level. Return each group's level, noise variance and size."""
+    if (step := math.ceil(b.size / _MOST_PIXELS)) > 1:  # strips of a large picture are enough
+        rows = np.arange(len(b)) // _STRIP % step == 0
+        seen = seen & (np.arange(len(b)) % _STRIP > 0)[:, None]  # but not where they are joined
+        b, level, seen = b[rows], level[rows], seen[rows]
     fine = abs(ndimage.correlate1d(ndimage.correlate1d(b, _FINEST, 0), _FINEST, 1))
     used = ndimage.minimum_filter(seen, 5, mode="constant")
     relief = ndimage.morphological_gradient(b, 5)
     used &= relief > 0  # a painted part has no noise
     # Clipping takes noise away. Counts of a few photons are often 0 too, but mostly they are not.
     used &= ndimage.uniform_filter((b == b.min()).astype(np.float32), 7) < 0.25
-    step = 1 + b.size // _MOST_PIXELS
-    fine, level, relief = (values[used][::step] for values in (fine / 0.6745, level, relief))
+    fine, level, relief = (values[used] for values in (fine / 0.6745, level, relief))
     shade = np.digitize(level, np.histogram_bin_edges(level, _SHADES)[1:-1])
     groups = []
     for k in np.unique(shade):

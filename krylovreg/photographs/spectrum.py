@@ -14,7 +14,7 @@ from krylovreg.automatic.evidence import Counts, Grid, weigh
 from krylovreg.core.vectors import Array
 from krylovreg.photographs.grain import WHITE, Bands, Grain, fit_grain
 
-_TILE = 256
+_TILE, _ENOUGH_TILES = 256, 16
 _FADE = 2  # pixels
 _BANDS = 16  # for each factor e
 # A sharp photograph's power falls about as this power of the frequency, near the pixel's size.
@@ -26,14 +26,13 @@ _WIDTHS = np.geomspace(0.3, 64, 180)
 
 
 class Width(NamedTuple):
-    """The likeliest σ of a Gaussian blur, and the range that the data allow.
+    """The likeliest σ of a Gaussian blur, and the least that the data allow.
 
     `rival` is the σ if the finest detail is grain, where that can be neither shown nor ruled out.
     """
 
     sigma: float
     low: float
-    high: float
     rival: float = 0.0
 
 
@@ -75,16 +74,16 @@ def fit_noise(b: Array, psf: Array, least_noise: float, seen: Array) -> tuple[fl
 def windowed_mean(values: Array, psf: Array, seen: Array) -> float:
     """Average over the picture as `fit_noise` does, whose windows favour the middle."""
     shape = np.minimum(values.shape, [max(_TILE, 4 * k) for k in psf.shape])
-    window, parts = _window(shape) ** 2, tiles(values.shape, shape, 3)
+    window, parts = _window(shape) ** 2, _segments(values.shape, shape)
     total = sum(np.sum(window * seen[t] * values[t]) for t in parts)
     return float(total / sum(np.sum(window * seen[t]) for t in parts))
 
 
 def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
     """Estimate the width of a Gaussian blur, from where the power of b leaves a sharp picture's."""
-    unknown = Width(0.0, 0.0, math.inf)
+    unknown = Width(0.0, 0.0)
     falls = [_FALL]
-    if (starry := is_starry(b[seen])) and (stars := _whole_stars(b, seen)) is not None:
+    if is_starry(b[seen]) and (stars := _whole_stars(b, seen)) is not None:
         b, seen, falls = stars, np.ones_like(seen), [_FALL, 0]  # points have a flat spectrum
     for side in (_TILE, 4 * _TILE):
         power, (rows, columns) = _periodogram(b, seen, [side, side])
@@ -106,8 +105,7 @@ def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
             width = other if grain.is_certain else width._replace(rival=other.sigma)
         if width.sigma < side / 40 or max(b.shape) <= side:  # else the tiles were too small
             break
-    cut = starry and not seen.all()  # a star that is cut off looks narrower than it is
-    return width._replace(high=math.inf) if cut else width
+    return width
 
 
 def _width(gains: Array, power: Array, counts: Array, least_noise: float) -> Width:
@@ -115,7 +113,7 @@ def _width(gains: Array, power: Array, counts: Array, least_noise: float) -> Wid
     costs = np.array([_likeliest(gain, power, counts, least_noise)[0] for gain in gains])
     costs = costs.reshape(-1, len(_WIDTHS)).min(axis=0)
     allowed = _WIDTHS[costs < costs.min() + 4]
-    return Width(float(_WIDTHS[costs.argmin()]), float(allowed[0]), float(allowed[-1]))
+    return Width(float(_WIDTHS[costs.argmin()]), float(allowed[0]))
 
 
 def _grain(b: Array, seen: Array, psf: Array, power: Array, rows: Array, columns: Array) -> Grain:
@@ -215,6 +213,12 @@ def tiles(whole: tuple[int, ...], shape: Array, overlap: int) -> list[tuple[slic
     return [np.s_[i : i + shape[0], j : j + shape[1]] for i in tops for j in lefts]
 
 
+def _segments(whole: tuple[int, ...], shape: Array) -> list[tuple[slice, slice]]:
+    """Return the tiles of a periodogram. More overlap only pays where there are few."""
+    few = tiles(whole, shape, 2)
+    return few if len(few) > _ENOUGH_TILES else tiles(whole, shape, 3)
+
+
 def _periodogram(b: Array, seen: Array, most: list[int]) -> tuple[Array, tuple[Array, Array]]:
     """Average the power in overlapping tiles, whose edges a window hides (Welch).
 
@@ -223,7 +227,7 @@ def _periodogram(b: Array, seen: Array, most: list[int]) -> tuple[Array, tuple[A
     """
     shape = np.minimum(b.shape, most)
     window = _window(shape)
-    parts = tiles(b.shape, shape, 3)
+    parts = _segments(b.shape, shape)
     grid = 2 * np.pi * fft.fftfreq(shape[0]), 2 * np.pi * fft.rfftfreq(shape[1])
     if seen.all():
         total = sum(abs(fft.rfft2(window * (b[t] - b[t].mean()))) ** 2 for t in parts)

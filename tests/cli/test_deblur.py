@@ -10,7 +10,7 @@ from skimage import data, transform
 from krylovreg.cli import main
 from krylovreg.cli.deblur import _read_psf
 from krylovreg.files import pictures
-from krylovreg.photographs import deblurring
+from krylovreg.photographs import deblurring, shot
 from krylovreg.photographs.background import readings
 from krylovreg.photographs.masks import not_scene, steep_rims
 from krylovreg.photographs.shot import relative_variance
@@ -609,7 +609,9 @@ def test_bright_cells_with_shot_noise_are_restored(photons, prior, share, capsys
     assert "at edges too sharp" not in capsys.readouterr().err
 
 
-def test_the_variance_of_shot_and_read_noise_is_found():
+@pytest.mark.parametrize("most", [2**19, 2**14], ids=["whole", "strips"])
+def test_the_variance_of_shot_and_read_noise_is_found(most, monkeypatch):
+    monkeypatch.setattr(shot, "_MOST_PIXELS", most)
     rng, light = np.random.default_rng(0), np.tile(np.linspace(10, 400, 200), (200, 1))
     variance = relative_variance(rng.normal(rng.poisson(light), 5), light > 0, 0.3)
     assert variance[:, [20, 180]].mean(axis=0) == pytest.approx(25 + light[0, [20, 180]], rel=0.1)
