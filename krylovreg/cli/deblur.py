@@ -4,7 +4,7 @@ import argparse
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from krylovreg.core.vectors import Array
@@ -33,6 +33,14 @@ examples:
 Without --sigma or --psf, the blur is taken to be Gaussian and its width is
 estimated. If edges get halos, pass a smaller --sigma than the one printed.
 """
+
+
+class _Survey(NamedTuple):
+    """The colours without defects and stripes, and the pixels that are no data or are defects."""
+
+    data: "Array"
+    hidden: "Array"
+    defects: "Array"
 
 
 def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
@@ -68,14 +76,15 @@ def run(arguments: argparse.Namespace) -> int:
     pictures.check_format(output, picture)
     _tell(f"{arguments.photo}: {picture}")
     try:
-        data, hidden, width = _survey(picture, readings[0].psf if readings else None, sigma)
+        survey, width = _survey(picture, readings[0].psf if readings else None, sigma)
+        data, hidden, _ = survey
         if not readings:
             sigma = sigma or _sigma(width)
             psf = gaussian_psf(sigma) if sigma else None
         else:
             psf = _choose_psf(arguments.psf, readings, picture, data, hidden)
         if psf is not None:
-            picture, sharp = _restore(picture, data, hidden, psf, arguments.prior)
+            picture, sharp = _restore(picture, survey, psf, arguments.prior)
             if given := arguments.psf or (arguments.sigma and f"--sigma {sigma:g}"):
                 _check_width(given, psf, *_grey(picture, data, hidden | sharp))
     except MemoryError:
@@ -192,32 +201,34 @@ def _check_width(given: str, psf: "Array", grey: "Array", noise: float, seen: "A
 
 def _survey(
     picture: "Picture", psf: "Array | None", sigma: float | None
-) -> "tuple[Array, Array, Width]":
-    """Return the colours without defects, their pixels that are no data, and the blur's width.
-
-    The width is 0 if a given blur makes it needless.
-    """
+) -> "tuple[_Survey, Width]":
+    """Find what is not the scene, and the blur's width, which is 0 if it is not needed."""
     import numpy as np
 
     from krylovreg.photographs.defects import repaired
     from krylovreg.photographs.masks import not_scene, sharp_edges
     from krylovreg.photographs.spectrum import Width, fit_width
+    from krylovreg.photographs.stripes import without_stripes
 
     colours = np.moveaxis(picture.pixels, 2, 0)[: picture.colours]
     alpha = picture.pixels[..., -1]  # some programs fill one that they do not use with 0
     clear = np.broadcast_to((picture.has_alpha and alpha.any()) & (alpha == 0), colours.shape)
     data = np.array([repaired(channel, picture.rounding, psf) for channel in colours])
     hidden = clear | [not_scene(channel, picture.rounding, psf) for channel in data]
-    if psf is not None or (sigma and (data == colours).all() and (hidden == clear).all()):
-        return data, hidden, Width(0.0, 0.0)
+    defects = (data != colours) & ~hidden
+    data = np.array([without_stripes(b, ~mask) for b, mask in zip(data, hidden, strict=True)])
+    survey = _Survey(data, hidden, defects)
+    if psf is not None or (sigma and not defects.any() and (hidden == clear).all()):
+        return survey, Width(0.0, 0.0)
     grey, least_noise, seen = _grey(picture, data, hidden)
     width = fit_width(grey, least_noise, seen)
     # A few sharp edges, such as the rim of the field of view, hide the blur of all the rest.
     if (edges := sharp_edges(grey, picture.rounding) & seen).any():
         rest = fit_width(grey, least_noise, seen & ~edges)
         width = rest if rest.low > max(width.sigma, BLURRED) else width
-    # In a sharp picture, abrupt rims and lone pixels belong to the scene.
-    return (data, hidden, width) if width.sigma > SHARP else (colours, clear, width)
+    if width.sigma <= SHARP:  # abrupt rims and lone pixels then belong to the scene
+        survey = _Survey(colours, clear, np.zeros_like(defects))
+    return survey, width
 
 
 def _sigma(width: "Width") -> float | None:
@@ -236,7 +247,7 @@ def _sigma(width: "Width") -> float | None:
 
 
 def _restore(
-    picture: "Picture", data: "Array", hidden: "Array", psf: "Array", prior: str
+    picture: "Picture", survey: _Survey, psf: "Array", prior: str
 ) -> "tuple[Picture, Array]":
     """Return the result, and mark the edges that were too sharp for the blur."""
     import numpy as np
@@ -244,10 +255,12 @@ def _restore(
     from krylovreg.photographs.deblurring import deblur
     from krylovreg.photographs.masks import ceiling
 
+    data, hidden, defects = survey
     pixels, overshoot = picture.pixels.copy(), 0.0
     white = np.iinfo(pixels.dtype).max
     sharp = np.zeros(data.shape[1:], bool)
-    defects = (data != np.moveaxis(pixels, 2, 0)[: len(data)]) & ~hidden
+    if ((data != np.moveaxis(pixels, 2, 0)[: len(data)]) & ~hidden & ~defects).any():
+        _tell("  faint regular stripes run across the picture, and stay as they are")
     if count := np.count_nonzero(defects.any(axis=0)):
         _tell(f"  {count} pixels are hot, dead or too sharp for the blur, and stay as they are")
     if count := np.count_nonzero(hidden.any(axis=0)):
@@ -259,7 +272,8 @@ def _restore(
         sharp |= kept
         _tell(f"  {name}: noise of {noise:.3g} levels in {white}, {label} = {lam:.3g}")
         overshoot = max(overshoot, float(np.mean(abs(x / white - 0.5) > 0.6)))
-        x = x.round().clip(0, ceiling(b, hidden[channel]))
+        x += pixels[..., channel] - b.astype(np.float32)  # the stripes
+        x = x.round().clip(0, ceiling(pixels[..., channel], hidden[channel]))
         unchanged = defects[channel] | hidden[channel] | kept
         pixels[..., channel] = np.where(unchanged, pixels[..., channel], x)
     if count := np.count_nonzero(sharp):

@@ -14,6 +14,7 @@ from krylovreg.photographs import deblurring, shot
 from krylovreg.photographs.background import readings
 from krylovreg.photographs.masks import not_scene, steep_rims
 from krylovreg.photographs.shot import relative_variance
+from krylovreg.photographs.stripes import without_stripes
 
 CROP = np.s_[100:190, 170:281]
 
@@ -622,3 +623,28 @@ def test_the_variance_of_shot_and_read_noise_is_found(most, monkeypatch):
 def test_white_noise_is_not_taken_for_shot_noise(scene, noise):
     b = np.random.default_rng(0).normal(ndimage.gaussian_filter(1.0 * scene(), 1.3), noise)
     assert relative_variance(b.round().clip(0, 255), np.ones(b.shape, bool), 0.29) is None
+
+
+def moon():
+    return transform.resize(data.moon(), (96, 96), anti_aliasing=True, preserve_range=True)
+
+
+def photograph(scene, sigma, noise=1):
+    return (
+        np.random.default_rng(0).normal(ndimage.gaussian_filter(scene, sigma), noise).clip(0, 255)
+    )
+
+
+@pytest.mark.parametrize("across", [0, 0.5])
+def test_faint_stripes_are_not_sharpened(across, capsys):
+    i, j = np.indices((96, 96))
+    save("a.png", photograph(moon(), 1.8) + 2.5 * np.sin(0.8 * i + across * j))
+    assert deblur("a.png -o x.png --sigma 1.8") == 0
+    assert "stripes" in capsys.readouterr().err
+    assert error("x.png", moon()) < 0.92 * error("a.png", moon())
+
+
+@pytest.mark.parametrize("scene", [data.checkerboard, data.brick, data.text])
+def test_a_pattern_of_the_scene_is_no_stripes(scene):
+    b = photograph(scene()[:200, :200] * 1.0, 1).round()
+    assert without_stripes(b, b >= 0) is b
