@@ -17,6 +17,7 @@ SHARP = 0.75  # photographs that look sharp show a σ up to this
 BLURRED = 1.1  # and up to this without their sharpest edges
 NARROWER = 0.85, 0.75, 0.6  # a given blur is too wide if it is far likelier at such a size
 RIVAL = 1.3  # another estimate of σ is worth a warning if it is this many times wider
+SMOOTHED = 6  # or this many times narrower
 # By how much −2 log of the likelihood must fall to find a background, and to warn of the width.
 LIKELIER, FAR_LIKELIER = 10, 20
 EXAMPLES = """files:
@@ -242,6 +243,11 @@ def _sigma(width: "Width") -> float | None:
         _tell(
             "krylovreg: warning: the finest detail may be the camera's noise, which then gets "
             f"stronger. If the result looks grainy, try --sigma {width.rival:.3g}."
+        )
+    elif 0 < width.rival < sigma / SMOOTHED:
+        _tell(
+            "krylovreg: warning: the finest detail was taken for the camera's noise, and gets "
+            f"smoothed away. If it is a texture in the scene, pass --sigma {width.rival:.3g}."
         )
     return sigma
 

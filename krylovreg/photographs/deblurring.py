@@ -22,8 +22,8 @@ from krylovreg.core.progress import Progress
 from krylovreg.core.vectors import Array
 from krylovreg.operators.blur import cropped_convolution
 from krylovreg.photographs.filling import filled
-from krylovreg.photographs.masks import steep_rims, unexplained
-from krylovreg.photographs.shot import relative_variance
+from krylovreg.photographs.masks import reach, steep_rims, unexplained
+from krylovreg.photographs.shot import quietest, relative_variance
 from krylovreg.photographs.spectrum import (
     fit_noise,
     gradient,
@@ -88,19 +88,21 @@ def deblur(
         return Restored(x, math.inf, 0.0, kept)
     (box,) = ndimage.find_objects((~hidden).view(np.uint8))
     b, seen, hidden = x[box], seen[box], hidden[box]
-    blurred = b.copy() if is_starry(b) else None
-    if blurred is None and (rims := steep_rims(b, seen, psf)).any():
+    blurred, starry = b.copy(), is_starry(b)
+    if not starry and (rims := steep_rims(b, seen, psf)).any():
         kept[box], hidden = rims, hidden | rims
         seen = usable(hidden)
     variance = relative_variance(b, seen, least_noise)
+    # Under a slight blur, the spectrum alone cannot tell noise from detail.
+    floor = max(least_noise, quietest(b, seen))
     for refits in range(_REFITS + 1):
-        lam, noise, as_white = fit_noise(b, psf, least_noise, seen)
+        lam, noise, as_white = fit_noise(b, psf, floor, seen)
         lam = _CAUTION * min(max(lam, _LEAST_LAM), _MOST_LAM)
         if variance is not None:
             variance /= windowed_mean(variance, psf, seen)
         scene = _Scene(b, psf, seen, variance)
         whole = _tikhonov(scene, lam, progress)
-        if blurred is not None:  # the fit cannot follow bright stars either
+        if starry:  # the fit cannot follow bright stars either
             break
         sharp = unexplained(b, scene.blur.apply(whole), seen, psf, least_noise, variance) & ~hidden
         if sharp.any() and not kept.any():  # λ alone may keep the fit from following strong edges
@@ -117,21 +119,42 @@ def deblur(
         # A pixel that was not fitted keeps its blend, and only gains the scene's detail.
         b += (whole[scene.frame] - scene.blur.apply(whole)) * ~(seen | hidden)
     np.copyto(b, whole[scene.frame], where=seen & ~hidden)
-    if blurred is not None:
-        _spare_the_sky(b, blurred, hidden, noise, psf.shape)
+    if starry:
+        _spare_the_sky(b, blurred, scene.blur.apply(whole), hidden, noise, psf.shape)
+    _spare_the_lights(b, blurred, hidden, reach(psf))
     return Restored(x, lam, noise, kept)
 
 
-def _spare_the_sky(x: Array, b: Array, hidden: Array, noise: float, size: tuple[int, ...]) -> None:
+def _spare_the_sky(
+    x: Array, b: Array, fit: Array, hidden: Array, noise: float, size: tuple[int, ...]
+) -> None:
     """Take the rings off stars in an empty sky. The gradient penalty does not expect points."""
     smooth = ndimage.uniform_filter(b, 3)
     sky = ndimage.grey_opening(smooth, [2 * n + 1 for n in size])
     empty = smooth - sky < 3 * noise
     if empty.mean() > 0.5:
+        # The fit is b without its noise, and has no rings.
+        b = np.where(hidden, b, fit.clip(b - 3 * noise, b + 3 * noise))
         np.maximum(x, np.minimum(b, sky + noise), out=x)
         # The wings of a saturated star are light from its core, so they can only get dimmer.
         np.minimum(x, b, out=x, where=ndimage.maximum_filter(hidden, 5))
         np.copyto(x, b, where=empty)
+
+
+def _spare_the_lights(x: Array, b: Array, hidden: Array, step: int) -> None:
+    """Take the rings off small saturated lights, whose true brightness the data do not show."""
+    lights = hidden & (b >= b[~hidden].max())
+    if not lights.any():
+        return
+    top, around = b[lights].min(), filled(b, lights | ~hidden)
+    ground = ndimage.grey_opening(around, 12 * step + 1)
+    # White paper is saturated too, but it is the ground, and its print must get darker.
+    dark = ndimage.uniform_filter(around, 12 * step + 1) < (ground + top) / 2
+    lights &= dark
+    near = ndimage.maximum_filter(lights | (dark & ~hidden & (x > top)), 8 * step + 1)
+    np.maximum(x, np.minimum(ground, b), out=x, where=near)
+    # Their glow is light from the core, so it can only get dimmer.
+    np.minimum(x, b, out=x, where=ndimage.maximum_filter(lights, 4 * step - 1))
 
 
 class _Scene:

@@ -13,7 +13,8 @@ from scipy import fft, ndimage
 from krylovreg.core.vectors import Array
 from krylovreg.photographs.filling import filled
 
-_SIZES = np.geomspace(0.4, 1.5, 12)  # the σ of that smoothing, in pixels
+# The σ of that smoothing, in pixels. The last is too coarse for grain, and catches a blurred scene.
+_SIZES = np.append(np.geomspace(0.4, 1.5, 12), 1.6)
 _STEPS = 80
 _BLOCK, _MOST_SIDE = 12, 1024  # pixels
 _COST = 12  # in −2 log of the likelihood
@@ -78,14 +79,26 @@ def fit_grain(b: Array, seen: Array, signals: Array, widths: Array, bands: Bands
     row, k = divmod(int(costs[:, 1:].argmin()), len(_SIZES))
     _, smoothed, white = levels[row, k + 1, 0]
     # An even texture would pass for grain. But it is as coarse as the blur, or most of the picture.
-    coarse = _SIZES[k] > 0.85 * widths[row]
-    strong = smoothed / (4 * np.pi * _SIZES[k] ** 2) > 0.3 * b[seen].var()
-    if coarse or strong or costs[row, k + 1] + _COST > costs[:, 0].min():
+    coarse = _SIZES[k] > min(0.85 * widths[row], _SIZES[-2])
+    if coarse or costs[row, k + 1] + _COST > costs[:, 0].min():
+        return WHITE
+    if smoothed / (4 * np.pi * _SIZES[k] ** 2) > 0.3 * _unshaded_variance(b, seen):
         return WHITE
     best = model[row, k + 1]
     share = smoothed * shapes[k + 1] / best
     evenness = _evenness(b, seen, np.append(share**2 / np.sqrt(best), 0)[labels])
     return Grain(_SIZES[k], white / (white + smoothed), evenness) if evenness > _GATHERED else WHITE
+
+
+def _unshaded_variance(b: Array, seen: Array) -> float:
+    """Return the variance of b about a quadratic surface, which takes up uneven lighting."""
+    step = 1 + min(b.shape) // 128
+    b, seen = b[::step, ::step], seen[::step, ::step]
+    if not seen.any():
+        return 0.0
+    i, j = np.array(np.nonzero(seen)) / max(b.shape)
+    surfaces = np.column_stack([i**0, i, j, i * i, i * j, j * j])
+    return float(np.var(b[seen] - surfaces @ np.linalg.lstsq(surfaces, b[seen], rcond=None)[0]))
 
 
 def _evenness(b: Array, seen: Array, passed: Array) -> float:

@@ -77,8 +77,12 @@ def unexplained(
         return found
     # Noise grows with the light, and so may a faint error of the psf.
     found &= rough > _OF_RELIEF * ndimage.morphological_gradient(b, 5)
-    reach = round(0.75 * float(np.sum(psf > psf.max() / 2)) ** 0.5)  # about 1.5σ
-    return ndimage.maximum_filter(found, 2 * reach + 1)
+    return ndimage.maximum_filter(found, 2 * reach(psf) + 1)
+
+
+def reach(psf: Array) -> int:
+    """Return how far most of a point's light spreads: about 1.5σ, and at least one pixel."""
+    return round(0.75 * float(np.sum(psf > psf.max() / 2)) ** 0.5)
 
 
 def steep_rims(b: Array, seen: Array, psf: Array) -> Array:
@@ -87,7 +91,7 @@ def steep_rims(b: Array, seen: Array, psf: Array) -> Array:
     The fit can follow such a half-soft rim, but only with a scene that rings beside it. Texture
     makes any one place look steep or gentle, so a rim is judged as a whole.
     """
-    found, tried, (rise, reach) = np.zeros(b.shape, bool), ~seen, _steepest_rise(psf)
+    found, tried, (rise, width) = np.zeros(b.shape, bool), ~seen, _steepest_rise(psf)
     b = b.astype(np.float32)
     smooth, noise = ndimage.uniform_filter(b, 3), max(_noise(b), float(np.ptp(b)) / 400)
     for corner in (0, 0), (0, -1), (-1, 0), (-1, -1):
@@ -96,14 +100,14 @@ def steep_rims(b: Array, seen: Array, psf: Array) -> Array:
         labels, _ = ndimage.label(abs(smooth - smooth[corner]) <= 2 * noise)
         tried |= (surround := labels == labels[corner])
         (box,) = ndimage.find_objects(surround.view(np.uint8))
-        box = tuple(slice(max(side.start - reach, 0), side.stop + reach) for side in box)
+        box = tuple(slice(max(side.start - width, 0), side.stop + width) for side in box)
         rings = np.ceil(ndimage.distance_transform_edt(~surround[box])).astype(int) * seen[box]
         slope = np.hypot(*(ndimage.sobel(b[box], axis) for axis in (0, 1))) / 4
         length, slope, height = (
-            np.bincount(rings.ravel(), values.ravel(), reach + 1)[1 : reach + 1]
+            np.bincount(rings.ravel(), values.ravel(), width + 1)[1 : width + 1]
             for values in (seen[box], slope, abs(b[box] - smooth[corner]))
         )
-        if length.min() < min(b.shape) / 2 or not _is_convex(rings == 1, rings == reach):
+        if length.min() < min(b.shape) / 2 or not _is_convex(rings == 1, rings == width):
             continue
         top, end = np.max(height / length), height[-1] / length[-1]
         slopes = slope / length

@@ -10,6 +10,7 @@ from krylovreg.core.vectors import Array
 _FINEST = np.array([1, -4, 6, -4, 1]) / 70**0.5  # passes white noise in full, but hardly any scene
 _SHADES, _LEAST_COUNT = 12, 100
 _MOST_PIXELS, _STRIP = 2**19, 32
+_BLOCK, _MOST_SIDE = 16, 1024  # pixels
 _RELIEF = 16  # among pixels that differ by more deviations than this, the scene may pass too
 _GROWTH, _SURE = 3, 5  # the variance must grow by this factor, and by this many standard errors
 
@@ -31,13 +32,29 @@ def relative_variance(b: Array, seen: Array, least_noise: float) -> Array | None
     return np.maximum(line[0] * level + line[1], least).astype(np.float32)
 
 
+def quietest(b: Array, seen: Array) -> float:
+    """Return the deviation of the finest detail in the picture's quiet parts, which is noise."""
+    rows, columns = (min(n, _MOST_SIDE) // _BLOCK for n in b.shape)
+    part = np.s_[: rows * _BLOCK, : columns * _BLOCK]
+    if rows * columns < 10:
+        return 0.0
+    power = np.where(ndimage.minimum_filter(seen[part], 5), _finest(b[part]) ** 2, np.nan)
+    power = power.reshape(rows, _BLOCK, columns, _BLOCK).mean(axis=(1, 3))
+    power = power[np.isfinite(power)]
+    return float(np.quantile(power, 0.1)) ** 0.5 if power.size >= 10 else 0.0
+
+
+def _finest(b: Array) -> Array:
+    return ndimage.correlate1d(ndimage.correlate1d(b, _FINEST, 0), _FINEST, 1)
+
+
 def _measure(b: Array, level: Array, seen: Array) -> Array:
     """Sort the pixels by their level. Return each group's level, noise variance and size."""
     if (step := math.ceil(b.size / _MOST_PIXELS)) > 1:  # strips of a large picture are enough
         rows = np.arange(len(b)) // _STRIP % step == 0
         seen = seen & (np.arange(len(b)) % _STRIP > 0)[:, None]  # but not where they are joined
         b, level, seen = b[rows], level[rows], seen[rows]
-    fine = abs(ndimage.correlate1d(ndimage.correlate1d(b, _FINEST, 0), _FINEST, 1))
+    fine = abs(_finest(b))
     used = ndimage.minimum_filter(seen, 5, mode="constant")
     relief = ndimage.morphological_gradient(b, 5)
     used &= relief > 0  # a painted part has no noise

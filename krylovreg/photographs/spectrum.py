@@ -28,7 +28,7 @@ _WIDTHS = np.geomspace(0.3, 64, 180)
 class Width(NamedTuple):
     """The likeliest σ of a Gaussian blur, and the least that the data allow.
 
-    `rival` is the σ if the finest detail is grain, where that can be neither shown nor ruled out.
+    Where the finest detail may be grain or scene, `rival` is the σ under the other reading.
     """
 
     sigma: float
@@ -102,7 +102,10 @@ def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
         if grain is not WHITE:
             colour = grain.power(square)
             other = _width(gains / colour**0.5, power / colour, counts, least_noise)
-            width = other if grain.is_certain else width._replace(rival=other.sigma)
+            # So wide a blur leaves no scene but the lighting, and the "grain" is then its texture.
+            if other.sigma < min(min(b.shape) / 16, _WIDTHS[-1]):
+                width, rival = (other, width) if grain.is_certain else (width, other)
+                width = width._replace(rival=rival.sigma)
         if width.sigma < side / 40 or max(b.shape) <= side:  # else the tiles were too small
             break
     return width

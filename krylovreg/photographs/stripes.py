@@ -23,11 +23,12 @@ def without_stripes(channel: Array, seen: Array) -> Array:
     weights = ndimage.minimum_filter(seen, 3, mode="constant").astype(np.float32)
     detail = weights * ndimage.laplace(channel.astype(np.float32))
     b, (i, j) = channel, (np.arange(n) for n in channel.shape)
-    top = float(channel.max())
+    top, total = float(channel.max()), 0.0
     for f, g in _peaks(detail):
         waves = np.exp(-1j * f * i), np.exp(-1j * g * j)
         amplitude = _steady_amplitude(detail, weights, *waves) / (2 * (np.cos(f) + np.cos(g)) - 4)
-        if abs(amplitude) > _STRONG * top:  # the scene is periodic, and the rest are its harmonics
+        total += abs(amplitude)
+        if total > _STRONG * top:  # the scene is periodic, and the faint waves are its harmonics
             return channel
         if abs(amplitude) > _HARMLESS * top:
             wave = np.outer(np.conj(amplitude) * waves[0], waves[1]).real.astype(np.float32)

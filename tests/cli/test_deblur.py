@@ -648,3 +648,55 @@ def test_faint_stripes_are_not_sharpened(across, capsys):
 def test_a_pattern_of_the_scene_is_no_stripes(scene):
     b = photograph(scene()[:200, :200] * 1.0, 1).round()
     assert without_stripes(b, b >= 0) is b
+
+
+def small(scene):
+    return np.array(Image.fromarray(scene()).resize((128, 128), Image.Resampling.LANCZOS), float)
+
+
+def test_saturated_lamps_in_a_scene_get_no_dark_rings():
+    scene = small(data.brick)
+    scene[scene > 175] *= 5
+    save("a.png", b := photograph(scene, 1.8))
+    assert deblur("a.png -o x.png --sigma 1.8") == 0
+    near = ndimage.maximum_filter(b == 255, 15)
+    assert np.array(Image.open("x.png"))[near].min() > b.min() - 5
+    assert error("x.png", scene.clip(0, 255)) < error("a.png", scene.clip(0, 255))
+
+
+def test_print_on_saturated_paper_gets_darker():
+    scene = 1.6 * data.page()[40:120, 200:330]
+    save("a.png", b := photograph(scene, 1.5))
+    assert deblur("a.png -o x.png --sigma 1.5") == 0
+    assert np.quantile(np.array(Image.open("x.png")), 0.01) < b.min() - 10
+
+
+def test_an_empty_sky_loses_its_noise():
+    scene = np.full((80, 80), 30.0)
+    scene[10::25, 15::25] = 4000
+    save("a.png", photograph(scene, 2, noise=5))
+    assert deblur("a.png -o x.png --sigma 2") == 0
+    assert np.array(Image.open("x.png"))[ndimage.maximum_filter(scene, 17) == 30].std() < 3.5
+
+
+def test_noise_is_not_amplified_under_a_slight_blur():
+    save("a.png", photograph(scene := small(data.camera), 0.6, noise=2.5))
+    assert deblur("a.png -o x.png --sigma 0.6") == 0
+    assert error("x.png", scene) < 0.85 * error("a.png", scene)
+
+
+@pytest.mark.parametrize("sigma", [1.2, 1.8])
+def test_a_blurred_texture_under_vignetting_is_no_grain(sigma):
+    scene = small(data.brick) * (1 - 0.7 * np.sum((np.indices((128, 128)) / 64 - 1) ** 2, 0) / 2)
+    save("a.png", photograph(scene, sigma))
+    assert deblur("a.png -o x.png") == 0
+    assert error("x.png", scene) < error("a.png", scene)
+
+
+def test_a_texture_that_passes_for_grain_warns_of_the_narrower_width(capsys):
+    shadow = ndimage.gaussian_filter(1.0 * (np.hypot(*np.indices((128, 128)) - 50) > 40), 5)
+    save("a.png", photograph(scene := 0.3 * small(data.brick) + 110 * shadow, 1.2, noise=0.5))
+    assert deblur("a.png -o x.png") == 0
+    advice = re.search(r"a texture in the scene, pass (--sigma \S+)\.", capsys.readouterr().err)[1]
+    assert deblur(f"a.png -o y.png {advice}") == 0
+    assert error("y.png", scene) < error("a.png", scene)
