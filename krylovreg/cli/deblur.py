@@ -31,8 +31,8 @@ examples:
   krylovreg deblur photo.jpg -o sharp.tif --psf star.png   a picture of one point
   krylovreg deblur scan.tif -o sharp.tif --psf shake.csv   any matrix file
 
-Without --sigma or --psf, the blur is taken to be Gaussian and its width is
-estimated. If edges get halos, pass a smaller --sigma than the one printed.
+Without --sigma or --psf, the blur is taken to be Gaussian or a disk, and its width
+is estimated. If edges get halos, pass a smaller --sigma than the one printed.
 """
 
 
@@ -65,7 +65,7 @@ def add_to(commands: argparse._SubParsersAction) -> argparse.ArgumentParser:
 
 def run(arguments: argparse.Namespace) -> int:
     from krylovreg.files import atomic, pictures, reading
-    from krylovreg.photographs.deblurring import gaussian_psf
+    from krylovreg.photographs.deblurring import disk_psf, gaussian_psf
 
     sigma, output = arguments.sigma, arguments.output
     if sigma is not None and not 0.1 <= sigma <= MAX_SIGMA:
@@ -79,7 +79,10 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         survey, width = _survey(picture, readings[0].psf if readings else None, sigma)
         data, hidden, _ = survey
-        if not readings:
+        if width.radius and not sigma:
+            _tell(f"  estimated blur: a disk of radius {width.radius:.3g}, as from defocus")
+            psf = disk_psf(width.radius)
+        elif not readings:
             sigma = sigma or _sigma(width)
             psf = gaussian_psf(sigma) if sigma else None
         else:
@@ -227,7 +230,9 @@ def _survey(
     if (edges := sharp_edges(grey, picture.rounding) & seen).any():
         rest = fit_width(grey, least_noise, seen & ~edges)
         width = rest if rest.low > max(width.sigma, BLURRED) else width
-    if width.sigma <= SHARP:  # abrupt rims and lone pixels then belong to the scene
+    if (
+        width.sigma <= SHARP and not width.radius
+    ):  # abrupt rims and lone pixels then belong to the scene
         survey = _Survey(colours, clear, np.zeros_like(defects))
     return survey, width
 

@@ -64,6 +64,13 @@ def gaussian_psf(sigma: float) -> Array:
     return np.outer(taps, taps) / taps.sum() ** 2
 
 
+def disk_psf(radius: float) -> Array:
+    """Return a disk of sum 1. A pixel on its rim gets about the share of it that is inside."""
+    taps = np.arange(-math.ceil(radius), math.ceil(radius) + 1)
+    disk = (radius + 0.5 - np.hypot(taps[:, None], taps)).clip(0, 1)
+    return np.asarray(disk / disk.sum())
+
+
 def usable(hidden: Array) -> Array:
     """Mark the pixels to fit. Those next to a hidden one may be a blend of it and the scene."""
     return ~ndimage.maximum_filter(hidden, 3) if hidden.any() else ~hidden

@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from krylovreg.automatic.evidence import Counts, Grid, weigh
 from krylovreg.core.vectors import Array
@@ -22,18 +22,21 @@ _FALL = 3
 _FALLS = 3, 2, 1, 0  # that of a texture falls more slowly, and that of stars not at all
 # No photograph follows that law closely, so a ring of frequencies counts as this many at most.
 _MOST_IN_RING = 30
-_WIDTHS = np.geomspace(0.3, 64, 180)
+_WIDTHS, _RADII = np.geomspace(0.3, 64, 180), np.geomspace(2, 24, 100)
+_DISK_COST = 40  # in −2 log of the likelihood
 
 
 class Width(NamedTuple):
     """The likeliest σ of a Gaussian blur, and the least that the data allow.
 
     Where the finest detail may be grain or scene, `rival` is the σ under the other reading.
+    `radius` is that of a disk, if this explains the picture far better than any Gaussian.
     """
 
     sigma: float
     low: float
     rival: float = 0.0
+    radius: float = 0.0
 
 
 def transfer(psf: Array, rows: Array, columns: Array) -> Array:
@@ -106,6 +109,9 @@ def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
             if other.sigma < min(min(b.shape) / 16, _WIDTHS[-1]):
                 width, rival = (other, width) if grain.is_certain else (width, other)
                 width = width._replace(rival=rival.sigma)
+        colour = (grain if grain.is_certain else WHITE).power(square)
+        gain = (slope**-1.25 / colour) ** 0.5  # between a photograph's fall and a texture's
+        width = width._replace(radius=_radius(square, gain, power / colour, counts, least_noise))
         if width.sigma < side / 40 or max(b.shape) <= side:  # else the tiles were too small
             break
     return width
@@ -117,6 +123,17 @@ def _width(gains: Array, power: Array, counts: Array, least_noise: float) -> Wid
     costs = costs.reshape(-1, len(_WIDTHS)).min(axis=0)
     allowed = _WIDTHS[costs < costs.min() + 4]
     return Width(float(_WIDTHS[costs.argmin()]), float(allowed[0]))
+
+
+def _radius(square: Array, gain: Array, power: Array, counts: Array, least_noise: float) -> float:
+    """Return the radius of the disk that a defocused lens made, or 0 if a Gaussian will do."""
+    # A disk's gain has zeros, so it is averaged over each ring. A pixel's own area blurs too.
+    z = np.outer(_RADII, square**0.5)[..., None] * np.exp(np.array([-3, -1, 1, 3]) / (8 * _BANDS))
+    disks = np.sqrt(np.mean((2 * special.j1(z) / z) ** 2, axis=-1)) * np.exp(-square / 24)
+    blurs = np.vstack([disks, np.exp(-np.outer(_WIDTHS[::3] ** 2, square) / 2)])
+    costs = np.array([_likeliest(v * gain + 1e-30, power, counts, least_noise)[0] for v in blurs])
+    costs[: len(_RADII)] += _DISK_COST
+    return float(_RADII[k]) if 0 < (k := costs.argmin()) < len(_RADII) - 1 else 0.0
 
 
 def _grain(b: Array, seen: Array, psf: Array, power: Array, rows: Array, columns: Array) -> Grain:

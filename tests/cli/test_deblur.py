@@ -700,3 +700,14 @@ def test_a_texture_that_passes_for_grain_warns_of_the_narrower_width(capsys):
     advice = re.search(r"a texture in the scene, pass (--sigma \S+)\.", capsys.readouterr().err)[1]
     assert deblur(f"a.png -o y.png {advice}") == 0
     assert error("y.png", scene) < error("a.png", scene)
+
+
+@pytest.mark.parametrize(("scene", "radius"), [(data.brick, 4), (data.camera, 3)])
+def test_a_defocused_lens_is_recognized(scene, radius, capsys):
+    fine = np.hypot(*np.mgrid[-27:28, -27:28]) <= 5 * radius
+    psf = fine.reshape(11, 5, 11, 5).sum(axis=(1, 3)) / fine.sum()
+    save("a.png", photograph(ndimage.convolve(scene := small(scene), psf), 0))
+    assert deblur("a.png -o x.png") == 0
+    printed = re.search(r"a disk of radius ([\d.]+)", capsys.readouterr().err)[1]
+    assert float(printed) == pytest.approx(radius, rel=0.05)
+    assert error("x.png", scene) < 0.8 * error("a.png", scene)
