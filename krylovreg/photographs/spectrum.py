@@ -23,7 +23,8 @@ _FALLS = 3, 2, 1, 0  # that of a texture falls more slowly, and that of stars no
 # No photograph follows that law closely, so a ring of frequencies counts as this many at most.
 _MOST_IN_RING = 30
 _WIDTHS, _RADII = np.geomspace(0.3, 64, 180), np.geomspace(2, 24, 100)
-_DISK_COST = 40  # in −2 log of the likelihood
+_DISK_COST = 30  # in −2 log of the likelihood
+_DISK_FALLS = 2.5, 1  # of a photograph and of a texture
 
 
 class Width(NamedTuple):
@@ -110,8 +111,8 @@ def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
                 width, rival = (other, width) if grain.is_certain else (width, other)
                 width = width._replace(rival=rival.sigma)
         colour = (grain if grain.is_certain else WHITE).power(square)
-        gain = (slope**-1.25 / colour) ** 0.5  # between a photograph's fall and a texture's
-        width = width._replace(radius=_radius(square, gain, power / colour, counts, least_noise))
+        sharp = np.sqrt(np.array([slope ** (-fall / 2) for fall in _DISK_FALLS]) / colour)
+        width = width._replace(radius=_radius(square, sharp, power / colour, counts, least_noise))
         if width.sigma < side / 40 or max(b.shape) <= side:  # else the tiles were too small
             break
     return width
@@ -125,13 +126,17 @@ def _width(gains: Array, power: Array, counts: Array, least_noise: float) -> Wid
     return Width(float(_WIDTHS[costs.argmin()]), float(allowed[0]))
 
 
-def _radius(square: Array, gain: Array, power: Array, counts: Array, least_noise: float) -> float:
-    """Return the radius of the disk that a defocused lens made, or 0 if a Gaussian will do."""
+def _radius(square: Array, sharp: Array, power: Array, counts: Array, least_noise: float) -> float:
+    """Return the radius of the disk that a defocused lens made, or 0 if a Gaussian will do.
+
+    The rows of `sharp` are the spectra that the scene may have.
+    """
     # A disk's gain has zeros, so it is averaged over each ring. A pixel's own area blurs too.
     z = np.outer(_RADII, square**0.5)[..., None] * np.exp(np.array([-3, -1, 1, 3]) / (8 * _BANDS))
     disks = np.sqrt(np.mean((2 * special.j1(z) / z) ** 2, axis=-1)) * np.exp(-square / 24)
     blurs = np.vstack([disks, np.exp(-np.outer(_WIDTHS[::3] ** 2, square) / 2)])
-    costs = np.array([_likeliest(v * gain + 1e-30, power, counts, least_noise)[0] for v in blurs])
+    gains = blurs[:, None] * sharp + 1e-30
+    costs = np.array([min(_likeliest(g, power, counts, least_noise)[0] for g in v) for v in gains])
     costs[: len(_RADII)] += _DISK_COST
     return float(_RADII[k]) if 0 < (k := costs.argmin()) < len(_RADII) - 1 else 0.0
 
