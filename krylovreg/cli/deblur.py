@@ -19,7 +19,7 @@ NARROWER = 0.85, 0.75, 0.6  # a given blur is too wide if it is far likelier at 
 RIVAL = 1.3  # another estimate of σ is worth a warning if it is this many times wider
 SMOOTHED = 6  # or this many times narrower
 # By how much −2 log of the likelihood must fall to find a background, and to warn of the width.
-LIKELIER, FAR_LIKELIER = 10, 20
+LIKELIER, FAR_LIKELIER = 10, 40
 EXAMPLES = """files:
   PNG, JPEG or TIFF, of 8 or 16 bits and up to 50 million pixels. The output keeps
   the size, the depth, the colour and the alpha channel. The noise is estimated.
@@ -227,7 +227,7 @@ def _survey(
     grey, least_noise, seen = _grey(picture, data, hidden)
     width = fit_width(grey, least_noise, seen)
     # A few sharp edges, such as the rim of the field of view, hide the blur of all the rest.
-    if (edges := sharp_edges(grey, picture.rounding) & seen).any():
+    if not width.radius and (edges := sharp_edges(grey, picture.rounding) & seen).any():
         rest = fit_width(grey, least_noise, seen & ~edges)
         width = rest if rest.low > max(width.sigma, BLURRED) else width
     if (

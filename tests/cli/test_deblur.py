@@ -711,3 +711,10 @@ def test_a_defocused_lens_is_recognized(scene, radius, capsys):
     printed = re.search(r"a disk of radius ([\d.]+)", capsys.readouterr().err)[1]
     assert float(printed) == pytest.approx(radius, rel=0.05)
     assert error("x.png", scene) < 0.8 * error("a.png", scene)
+
+
+def test_compression_draws_no_warning_of_the_true_blur(capsys):
+    scene = np.array(Image.fromarray(data.camera()).resize((160, 160), Image.Resampling.LANCZOS))
+    Image.fromarray(photograph(1.0 * scene, 1.8).round().astype(np.uint8)).save("a.jpg", quality=85)
+    assert deblur("a.jpg -o x.png --sigma 1.8") == 0
+    assert "warning" not in capsys.readouterr().err
