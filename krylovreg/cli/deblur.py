@@ -81,7 +81,7 @@ def run(arguments: argparse.Namespace) -> int:
         data, hidden, _ = survey
         if width.radius and not sigma:
             _tell(f"  estimated blur: a disk of radius {width.radius:.3g}, as from defocus")
-            psf = disk_psf(width.radius)
+            psf: Array | None = disk_psf(width.radius)
         elif not readings:
             sigma = sigma or _sigma(width)
             psf = gaussian_psf(sigma) if sigma else None
