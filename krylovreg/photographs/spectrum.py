@@ -8,13 +8,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 
 from krylovreg.automatic.evidence import Counts, Grid, weigh
 from krylovreg.core.vectors import Array
 from krylovreg.photographs.grain import WHITE, Bands, Grain, fit_grain
 
-_TILE = 256
+_TILE, _ENOUGH_TILES = 256, 16
 _FADE = 2  # pixels
 _BANDS = 16  # for each factor e
 # A sharp photograph's power falls about as this power of the frequency, near the pixel's size.
@@ -22,19 +22,22 @@ _FALL = 3
 _FALLS = 3, 2, 1, 0  # that of a texture falls more slowly, and that of stars not at all
 # No photograph follows that law closely, so a ring of frequencies counts as this many at most.
 _MOST_IN_RING = 30
-_WIDTHS = np.geomspace(0.3, 64, 180)
+_WIDTHS, _RADII = np.geomspace(0.3, 64, 180), np.geomspace(2, 24, 100)
+_DISK_COST = 30  # in −2 log of the likelihood
+_DISK_FALLS = 2.5, 1  # of a photograph and of a texture
 
 
 class Width(NamedTuple):
-    """The likeliest σ of a Gaussian blur, and the range that the data allow.
+    """The likeliest σ of a Gaussian blur, and the least that the data allow.
 
-    `rival` is the σ if the finest detail is grain, where that can be neither shown nor ruled out.
+    Where the finest detail may be grain or scene, `rival` is the σ under the other reading.
+    `radius` is that of a disk, if this explains the picture far better than any Gaussian.
     """
 
     sigma: float
     low: float
-    high: float
     rival: float = 0.0
+    radius: float = 0.0
 
 
 def transfer(psf: Array, rows: Array, columns: Array) -> Array:
@@ -75,16 +78,16 @@ def fit_noise(b: Array, psf: Array, least_noise: float, seen: Array) -> tuple[fl
 def windowed_mean(values: Array, psf: Array, seen: Array) -> float:
     """Average over the picture as `fit_noise` does, whose windows favour the middle."""
     shape = np.minimum(values.shape, [max(_TILE, 4 * k) for k in psf.shape])
-    window, parts = _window(shape) ** 2, tiles(values.shape, shape, 3)
+    window, parts = _window(shape) ** 2, _segments(values.shape, shape)
     total = sum(np.sum(window * seen[t] * values[t]) for t in parts)
     return float(total / sum(np.sum(window * seen[t]) for t in parts))
 
 
 def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
     """Estimate the width of a Gaussian blur, from where the power of b leaves a sharp picture's."""
-    unknown = Width(0.0, 0.0, math.inf)
+    unknown = Width(0.0, 0.0)
     falls = [_FALL]
-    if (starry := is_starry(b[seen])) and (stars := _whole_stars(b, seen)) is not None:
+    if is_starry(b[seen]) and (stars := _whole_stars(b, seen)) is not None:
         b, seen, falls = stars, np.ones_like(seen), [_FALL, 0]  # points have a flat spectrum
     for side in (_TILE, 4 * _TILE):
         power, (rows, columns) = _periodogram(b, seen, [side, side])
@@ -103,11 +106,16 @@ def fit_width(b: Array, least_noise: float, seen: Array) -> Width:
         if grain is not WHITE:
             colour = grain.power(square)
             other = _width(gains / colour**0.5, power / colour, counts, least_noise)
-            width = other if grain.is_certain else width._replace(rival=other.sigma)
+            # So wide a blur leaves no scene but the lighting, and the "grain" is then its texture.
+            if other.sigma < min(min(b.shape) / 16, _WIDTHS[-1]):
+                width, rival = (other, width) if grain.is_certain else (width, other)
+                width = width._replace(rival=rival.sigma)
+        colour = (grain if grain.is_certain else WHITE).power(square)
+        sharp = np.sqrt(np.array([slope ** (-fall / 2) for fall in _DISK_FALLS]) / colour)
+        width = width._replace(radius=_radius(square, sharp, power / colour, counts, least_noise))
         if width.sigma < side / 40 or max(b.shape) <= side:  # else the tiles were too small
             break
-    cut = starry and not seen.all()  # a star that is cut off looks narrower than it is
-    return width._replace(high=math.inf) if cut else width
+    return width
 
 
 def _width(gains: Array, power: Array, counts: Array, least_noise: float) -> Width:
@@ -115,7 +123,22 @@ def _width(gains: Array, power: Array, counts: Array, least_noise: float) -> Wid
     costs = np.array([_likeliest(gain, power, counts, least_noise)[0] for gain in gains])
     costs = costs.reshape(-1, len(_WIDTHS)).min(axis=0)
     allowed = _WIDTHS[costs < costs.min() + 4]
-    return Width(float(_WIDTHS[costs.argmin()]), float(allowed[0]), float(allowed[-1]))
+    return Width(float(_WIDTHS[costs.argmin()]), float(allowed[0]))
+
+
+def _radius(square: Array, sharp: Array, power: Array, counts: Array, least_noise: float) -> float:
+    """Return the radius of the disk that a defocused lens made, or 0 if a Gaussian will do.
+
+    The rows of `sharp` are the spectra that the scene may have.
+    """
+    # A disk's gain has zeros, so it is averaged over each ring. A pixel's own area blurs too.
+    z = np.outer(_RADII, square**0.5)[..., None] * np.exp(np.array([-3, -1, 1, 3]) / (8 * _BANDS))
+    disks = np.sqrt(np.mean((2 * special.j1(z) / z) ** 2, axis=-1)) * np.exp(-square / 24)
+    blurs = np.vstack([disks, np.exp(-np.outer(_WIDTHS[::3] ** 2, square) / 2)])
+    gains = blurs[:, None] * sharp + 1e-30
+    costs = np.array([min(_likeliest(g, power, counts, least_noise)[0] for g in v) for v in gains])
+    costs[: len(_RADII)] += _DISK_COST
+    return float(_RADII[k]) if 0 < (k := costs.argmin()) < len(_RADII) - 1 else 0.0
 
 
 def _grain(b: Array, seen: Array, psf: Array, power: Array, rows: Array, columns: Array) -> Grain:
@@ -215,6 +238,12 @@ def tiles(whole: tuple[int, ...], shape: Array, overlap: int) -> list[tuple[slic
     return [np.s_[i : i + shape[0], j : j + shape[1]] for i in tops for j in lefts]
 
 
+def _segments(whole: tuple[int, ...], shape: Array) -> list[tuple[slice, slice]]:
+    """Return the tiles of a periodogram. More overlap only pays where there are few."""
+    few = tiles(whole, shape, 2)
+    return few if len(few) > _ENOUGH_TILES else tiles(whole, shape, 3)
+
+
 def _periodogram(b: Array, seen: Array, most: list[int]) -> tuple[Array, tuple[Array, Array]]:
     """Average the power in overlapping tiles, whose edges a window hides (Welch).
 
@@ -223,7 +252,7 @@ def _periodogram(b: Array, seen: Array, most: list[int]) -> tuple[Array, tuple[A
     """
     shape = np.minimum(b.shape, most)
     window = _window(shape)
-    parts = tiles(b.shape, shape, 3)
+    parts = _segments(b.shape, shape)
     grid = 2 * np.pi * fft.fftfreq(shape[0]), 2 * np.pi * fft.rfftfreq(shape[1])
     if seen.all():
         total = sum(abs(fft.rfft2(window * (b[t] - b[t].mean()))) ** 2 for t in parts)

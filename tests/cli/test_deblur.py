@@ -10,10 +10,11 @@ from skimage import data, transform
 from krylovreg.cli import main
 from krylovreg.cli.deblur import _read_psf
 from krylovreg.files import pictures
-from krylovreg.photographs import deblurring
+from krylovreg.photographs import deblurring, shot
 from krylovreg.photographs.background import readings
 from krylovreg.photographs.masks import not_scene, steep_rims
 from krylovreg.photographs.shot import relative_variance
+from krylovreg.photographs.stripes import without_stripes
 
 CROP = np.s_[100:190, 170:281]
 
@@ -609,7 +610,9 @@ def test_bright_cells_with_shot_noise_are_restored(photons, prior, share, capsys
     assert "at edges too sharp" not in capsys.readouterr().err
 
 
-def test_the_variance_of_shot_and_read_noise_is_found():
+@pytest.mark.parametrize("most", [2**19, 2**14], ids=["whole", "strips"])
+def test_the_variance_of_shot_and_read_noise_is_found(most, monkeypatch):
+    monkeypatch.setattr(shot, "_MOST_PIXELS", most)
     rng, light = np.random.default_rng(0), np.tile(np.linspace(10, 400, 200), (200, 1))
     variance = relative_variance(rng.normal(rng.poisson(light), 5), light > 0, 0.3)
     assert variance[:, [20, 180]].mean(axis=0) == pytest.approx(25 + light[0, [20, 180]], rel=0.1)
@@ -620,3 +623,98 @@ def test_the_variance_of_shot_and_read_noise_is_found():
 def test_white_noise_is_not_taken_for_shot_noise(scene, noise):
     b = np.random.default_rng(0).normal(ndimage.gaussian_filter(1.0 * scene(), 1.3), noise)
     assert relative_variance(b.round().clip(0, 255), np.ones(b.shape, bool), 0.29) is None
+
+
+def moon():
+    return transform.resize(data.moon(), (96, 96), anti_aliasing=True, preserve_range=True)
+
+
+def photograph(scene, sigma, noise=1):
+    return (
+        np.random.default_rng(0).normal(ndimage.gaussian_filter(scene, sigma), noise).clip(0, 255)
+    )
+
+
+@pytest.mark.parametrize("across", [0, 0.5])
+def test_faint_stripes_are_not_sharpened(across, capsys):
+    i, j = np.indices((96, 96))
+    save("a.png", photograph(moon(), 1.8) + 2.5 * np.sin(0.8 * i + across * j))
+    assert deblur("a.png -o x.png --sigma 1.8") == 0
+    assert "stripes" in capsys.readouterr().err
+    assert error("x.png", moon()) < 0.92 * error("a.png", moon())
+
+
+@pytest.mark.parametrize("scene", [data.checkerboard, data.brick, data.text])
+def test_a_pattern_of_the_scene_is_no_stripes(scene):
+    b = photograph(scene()[:200, :200] * 1.0, 1).round()
+    assert without_stripes(b, b >= 0) is b
+
+
+def small(scene):
+    return np.array(Image.fromarray(scene()).resize((128, 128), Image.Resampling.LANCZOS), float)
+
+
+def test_saturated_lamps_in_a_scene_get_no_dark_rings():
+    scene = small(data.brick)
+    scene[scene > 175] *= 5
+    save("a.png", b := photograph(scene, 1.8))
+    assert deblur("a.png -o x.png --sigma 1.8") == 0
+    near = ndimage.maximum_filter(b == 255, 15)
+    assert np.array(Image.open("x.png"))[near].min() > b.min() - 5
+    assert error("x.png", scene.clip(0, 255)) < error("a.png", scene.clip(0, 255))
+
+
+def test_print_on_saturated_paper_gets_darker():
+    scene = 1.6 * data.page()[40:120, 200:330]
+    save("a.png", b := photograph(scene, 1.5))
+    assert deblur("a.png -o x.png --sigma 1.5") == 0
+    assert np.quantile(np.array(Image.open("x.png")), 0.01) < b.min() - 10
+
+
+def test_an_empty_sky_loses_its_noise():
+    scene = np.full((80, 80), 30.0)
+    scene[10::25, 15::25] = 4000
+    save("a.png", photograph(scene, 2, noise=5))
+    assert deblur("a.png -o x.png --sigma 2") == 0
+    assert np.array(Image.open("x.png"))[ndimage.maximum_filter(scene, 17) == 30].std() < 3.5
+
+
+def test_noise_is_not_amplified_under_a_slight_blur():
+    save("a.png", photograph(scene := small(data.camera), 0.6, noise=2.5))
+    assert deblur("a.png -o x.png --sigma 0.6") == 0
+    assert error("x.png", scene) < 0.85 * error("a.png", scene)
+
+
+@pytest.mark.parametrize("sigma", [1.2, 1.8])
+def test_a_blurred_texture_under_vignetting_is_no_grain(sigma):
+    scene = small(data.brick) * (1 - 0.7 * np.sum((np.indices((128, 128)) / 64 - 1) ** 2, 0) / 2)
+    save("a.png", photograph(scene, sigma))
+    assert deblur("a.png -o x.png") == 0
+    assert error("x.png", scene) < error("a.png", scene)
+
+
+def test_a_texture_that_passes_for_grain_warns_of_the_narrower_width(capsys):
+    shadow = ndimage.gaussian_filter(1.0 * (np.hypot(*np.indices((128, 128)) - 50) > 40), 5)
+    save("a.png", photograph(scene := 0.3 * small(data.brick) + 110 * shadow, 1.2, noise=0.5))
+    assert deblur("a.png -o x.png") == 0
+    advice = re.search(r"a texture in the scene, pass (--sigma \S+)\.", capsys.readouterr().err)[1]
+    assert deblur(f"a.png -o y.png {advice}") == 0
+    assert error("y.png", scene) < error("a.png", scene)
+
+
+@pytest.mark.parametrize(("scene", "radius"), [(data.brick, 4), (data.camera, 3)])
+def test_a_defocused_lens_is_recognized(scene, radius, capsys):
+    fine = np.hypot(*np.mgrid[-27:28, -27:28]) <= 5 * radius
+    psf = fine.reshape(11, 5, 11, 5).sum(axis=(1, 3)) / fine.sum()
+    save("a.png", photograph(ndimage.convolve(scene := small(scene), psf), 0))
+    assert deblur("a.png -o x.png") == 0
+    printed = re.search(r"a disk of radius ([\d.]+)", capsys.readouterr().err)[1]
+    assert float(printed) == pytest.approx(radius, rel=0.05)
+    assert error("x.png", scene) < 0.8 * error("a.png", scene)
+
+
+def test_compression_draws_no_warning_of_the_true_blur(capsys):
+    scene = np.array(Image.fromarray(data.camera()).resize((160, 160), Image.Resampling.LANCZOS))
+    Image.fromarray(photograph(1.0 * scene, 1.8).round().astype(np.uint8)).save("a.jpg", quality=85)
+    assert deblur("a.jpg -o x.png --sigma 1.8") == 0
+    assert "warning" not in capsys.readouterr().err
