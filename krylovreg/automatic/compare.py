@@ -259,9 +259,13 @@ class Comparison:
         """Return the probability that each column is exact."""
         return _exactness(self.fits)
 
-    def _average(self) -> tuple[Array, Array]:
+    def _average(self, residual_norms: Array) -> tuple[Array, Array]:
         """Return the mean of x in a row for each column, and the weights of very different x."""
         weights, leaders = self.weights(), self.leaders()
+        # A guessed noise that leaves a far worse fit than the leader's may have absorbed signal.
+        guessed = np.array([[fit.noise.is_guessed] for fit in self.fits])
+        worse = residual_norms > beliefs.WORSE * residual_norms[leaders, self.all]
+        weights *= ~(guessed & worse & ~guessed[leaders, 0])
         counted = {i: np.flatnonzero(w) for i, w in enumerate(weights) if w.any()}
         own = {i: self.fits[i].solutions(at).T for i, at in counted.items()}
         sizes = np.full(weights.shape, 1e-150)
@@ -297,7 +301,8 @@ class Comparison:
 
     def answers(self) -> list[Answer]:
         """Return the mean of x for each column, if there is noise."""
-        (X, dissent), table, answers = self._average(), self.table(), []
+        table, answers = self.table(), []
+        X, dissent = self._average(table.residual_norm[: len(self.fits)])
         totals, doubted = weigh(table.costs.T)[0], dissent.sum(axis=0) > beliefs.PLAUSIBLE
         guided = np.array([fit.prior.guess is not None for fit in self.fits]) @ self.weights() > 0
         for j, i in enumerate(self.leaders()):
