@@ -63,6 +63,7 @@ class Answer:
     overruled: bool = False  # whether a given noise_norm was replaced
     mixture: list[tuple[float, Any, float]] | None = None  # weight, fit and λ, if constraints bind
     projection: Any = None  # the `Projector` of a large problem, and the x that it started from
+    tied: int = 0  # the equalities that a least-squares solution had to meet
     on_sphere: bool = False  # whether a radius binds
     products: int = 0  # beside the engine's
 
@@ -80,9 +81,14 @@ class Answer:
         best = self.fit.cost[0] + beliefs.HOPELESS if self.fit else 0
         return all(fit.converged or fit.cost[0] - fit.slack > best for fit in self.fits)
 
+    @property
+    def spare(self) -> int:
+        """The degrees of freedom of the residual of least squares."""
+        return self.source.m - self.source.rank + self.tied
+
     def followed(self, j: int) -> float:
         """Return the share of the coefficients of b that x fits, if no constraint holds it back."""
-        fitted = self.source.rank if self.lam is None else self.source.freedom[j]
+        fitted = self.source.rank - self.tied if self.lam is None else self.source.freedom[j]
         return float(fitted / max(self.source.m, 1))
 
     def filtered(self, fit: Fit, j: int) -> "Answer":

@@ -229,6 +229,8 @@ ALIKE = 0.35
 CONTRADICTION = 3.0
 #: An x that fits this share of the coefficients of b leaves too few to show the noise.
 HIDES_NOISE = 0.8
+#: With fewer coefficients than this left over, the noise can come out three times off.
+FEW_LEFT = 10
 #: The noise over ‖b‖ that may be there unseen, if A can fit any b.
 UNSEEN_NOISE = 0.1
 #: Hypotheses that cost this much more than the best, odds of 1 to 150, are not pursued.

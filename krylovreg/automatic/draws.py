@@ -23,7 +23,7 @@ def noise_variance(solved: Solved, column: Column) -> tuple[float | None, float]
         return answer.variance, math.inf
     if column.noise is not None and not (answer.noise.outliers or answer.overruled):
         return column.noise**2 / rows, math.inf
-    if (left := limit.m - limit.rank) > 0:
+    if (left := answer.spare) > 0:
         noise = answer.noise if engine.factored else limit.noise
         residual = noise.whiten(column.b[:, None] - engine.image(answer.x[:, None]))
         return norm(residual.ravel()) ** 2 / left, left

@@ -75,8 +75,8 @@ def noise_found(answer: Answer, residual: Array) -> float:
         least = _without_outliers(answer, residual) if answer.noise.is_guessed else 0
         return max(math.sqrt(len(residual) * answer.variance), least)
     # The least-squares residual holds only the parts of the noise that x could not fit.
-    left, size = answer.source.m - answer.source.rank, _without_outliers(answer, residual)
-    return size * math.sqrt(len(residual) / left) if left > 0 and not answer.bounded else size
+    size, shows = _without_outliers(answer, residual), answer.tied or not answer.bounded
+    return size * math.sqrt(len(residual) / answer.spare) if answer.spare > 0 and shows else size
 
 
 def verify(answer: Answer, residual: Array, noise: float, eps: float) -> None:

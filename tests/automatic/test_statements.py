@@ -239,3 +239,27 @@ def test_bounds_do_not_let_grouped_counts_pass_for_exact():
         b = np.random.default_rng(seed).poisson(A @ x)
         result = kr.solve(A, b, grid=age, counts=True, bounds=(0, None))
         assert result.noise_norm >= 0.999 * np.sqrt(20)
+
+
+def test_balances_between_flows_show_the_noise_of_their_meters():
+    x = np.array([100.0, 60, 40, 45, 15, 55, 100])
+    C = np.array([[1, -1, -1, 0, 0, 0, 0], [0, 1, 0, -1, -1, 0, 0], [0, 0, 1, 0, 1, -1, 0]])
+    B = x[:, None] + np.random.default_rng(0).normal(size=(7, 40))
+    results = kr.solve_many(np.eye(7), B, constraints=LinearConstraint(C, 0, 0))
+    # Each of the three balances is a degree of freedom, as in data reconciliation.
+    squares = np.sum((np.linalg.pinv(C) @ C @ B) ** 2, axis=0)
+    np.testing.assert_allclose([r.noise_norm for r in results], np.sqrt(7 * squares / 3))
+    bands = np.array([result.interval() for result in results])
+    assert np.mean((bands[:, 0] <= x) & (x <= bands[:, 1])) > 0.75
+
+
+def test_a_rival_noise_that_fits_far_worse_does_not_drag_the_average():
+    edges = np.linspace(10, 60, 51)
+    z, chords = edges[:-1] + 0.5, (6371 + edges) ** 2 - (6371 + edges[:-1, None]) ** 2
+    A = np.diff(np.sqrt(chords.clip(0)), axis=1)
+    x, guess = np.exp(-((z - 23) ** 2) / 72) + 0.06 * np.exp(-z / 20), np.exp(-((z - 25) ** 2) / 98)
+    sigma = 0.02 * A @ x
+    B = (A @ x)[:, None] + sigma[:, None] * np.random.default_rng(0).normal(size=(50, 60))
+    for result, b in zip(kr.solve_many(A, B, sigma=sigma, guess=guess + 0.01), B.T, strict=True):
+        white = result.hypotheses[0].noise == "the noise is white"
+        assert not white or np.linalg.norm((b - A @ result.x) / sigma) < 1.3 * np.sqrt(50)

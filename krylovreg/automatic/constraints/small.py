@@ -55,6 +55,8 @@ def within(
             open_ = smooth and not (free.exact or free.source.determined)
             x = box.minimize(*free.source.stacked(j, least_lambda(free.source)))[0]
             answer = replace(free, x=x, mixture=[], doubts=free.doubts & {Doubt.DROWNED})
+            if free.source.determined and len(C := box.equalities()[0]):
+                answer.tied = int(np.linalg.matrix_rank(C))
         # Data that seemed exact are not, if no x within the bounds fits them.
         if (
             free.lam
@@ -157,6 +159,8 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
     path, i = found[int(shares.argmax())]
     fit = path.fit
     mixture = [(w, p.fit, p.lam[i]) for w, (p, i) in zip(shares, found, strict=True)]
+    alike = shares * [p.fit.noise == fit.noise for p, _ in found]
+    misfit = np.average([p.misfit[i] for p, i in found], weights=alike)
     kept = {Doubt.DROWNED, Doubt.OVERRULED, Doubt.NO_SIGNAL, Doubt.UNEXPLAINED, Doubt.IDLE_GUESS}
     kept -= {Doubt.IDLE_GUESS} if any(p.fit.prior.guess is not None for p, _ in found) else set()
     return replace(
@@ -165,7 +169,7 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
         source=fit,
         noise=fit.noise,
         lam=float(path.lam[i]),
-        variance=float(path.misfit[i] / fit.m if given is None else given[j]),
+        variance=float(misfit / fit.m if given is None else given[j]),
         exact=False,
         table=_table(mixture, np.linalg.norm(engine.data.B[:, [j]] - engine.image(X.T), axis=0)),
         mixture=mixture,
