@@ -1,4 +1,4 @@
-"""Let the fit check the reading: rows in another order, and labels that became a column of A."""
+"""Let the fit check the reading: rows in another order, and columns that do not belong in A."""
 
 import re
 from collections.abc import Iterable, Mapping
@@ -43,7 +43,15 @@ def check_fit(
             return  # a fit that fails has no need of any column
         for heading in headings:
             j, data = heading.place, re.fullmatch(r"x\d*", heading.name)
-            if not data and _stands_out(A, j) and _idle(A, b, x, weights, j):
+            if data:
+                continue
+            if _repeats_b(A, b, weights, j):
+                warn(
+                    f"column {heading} of A's file is proportional to b, as error bars or a copy "
+                    "in other units are, so it takes over the fit. Pick it with --errors or "
+                    "remove it, or if it is data, name it x."
+                )
+            elif _stands_out(A, j) and _idle(A, b, x, weights, j):
                 warn(
                     f"column {heading} of A's file looks like row labels, and the fit has no need "
                     f"of it, but it gave value {j + 1} of x. Remove it, or if it is data, "
@@ -94,6 +102,16 @@ def _better_order(A: Array, b: Array, weights: Array) -> str | None:
         if unmoved > max(10 * moved, 1e-20):
             ratios[words] = moved / unmoved
     return min(ratios, key=ratios.__getitem__, default=None)
+
+
+def _repeats_b(A: Array, b: Array, weights: Array, j: int) -> bool:
+    """Tell whether b is a multiple of column j, although the other columns explain it too."""
+    rows = np.flatnonzero(weights)
+    if A.shape[1] < 2 or len(rows) < A.shape[1] + 3 or not _small(A):
+        return False
+    parts = A[:, [j]], np.delete(A, j, axis=1), np.ones((len(b), 1))
+    own, others, total = (_variance(M[rows], b[rows], weights[rows]) for M in parts)
+    return own < 3 * others < _MUCH * total
 
 
 def _stands_out(A: Array, j: int) -> bool:

@@ -87,6 +87,16 @@ def test_a_repeated_label_is_named_even_if_the_fit_needs_it(solve, capsys):
     assert "24 by 5, with whole numbers in column 5\n" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("column", [0.02 * B, 0.02 * A @ X], ids=["of b", "of its mean"])
+def test_a_column_that_is_proportional_to_b_is_named_in_any_language(solve, column):
+    said = solve(np.c_[A, column], B, header="Fe,Cu,Ni,Zn,Fehler")[1]
+    assert "column 5 (Fehler) of A's file is proportional to b" in said
+
+
+def test_a_pure_sample_is_no_copy_of_its_column(solve):
+    assert not solve(A, 2 * A[:, -1] + B - A @ X, header="Fe,Cu,Ni,Zn")[1]
+
+
 def test_a_column_is_named_once(solve):
     assert solve(np.c_[IDS, A], B, header="Sample,Fe,Cu,Ni,Zn")[1].count("row labels") == 1
 

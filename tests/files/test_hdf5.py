@@ -54,6 +54,14 @@ def test_a_factor_under_another_name_is_not_applied_but_named(tmp_path, key):
         assert_array_equal(hdf5.load(data, None).table, A)
 
 
+@pytest.mark.parametrize(("chunks", "written", "share"), [(4, 12, "25%"), (None, 0, "100%")])
+def test_values_that_were_never_written_are_named(tmp_path, chunks, written, share):
+    with h5py.File(tmp_path / "b.h5", "w") as file:
+        file.create_dataset("b", 16, float, chunks=chunks)[:written] = 1
+    with pytest.warns(UserWarning, match=f"{share} of it was never written"):
+        assert hdf5.load((tmp_path / "b.h5").read_bytes(), None).table.sum() == written
+
+
 def test_values_outside_the_valid_range_stay_with_a_warning(tmp_path):
     data = saved(tmp_path / "a.h5", valid_range=[A.min(), A.max() - 0.01])
     with pytest.warns(UserWarning, match="excludes 1 of its stored values"):

@@ -147,6 +147,11 @@ class _Reader:
     def _dense(self, item: Any, flip: bool, field: str | None = None) -> Array:
         limits.check_shape(item.shape)
         values = _unpacked(self._values(item, field), item.attrs)
+        if unwritten := _unwritten(item, values):
+            warnings.warn(
+                f"{unwritten:.0%} of it was never written, and was read as {item.fillvalue}.",
+                stacklevel=2,
+            )
         self.axes = [self._axis(item, k) for k in range(item.ndim)][:: -1 if flip else 1]
         return values.T if flip else values
 
@@ -188,6 +193,16 @@ class _Reader:
         self._admit(item)
         values = np.asarray(item[field or ()])
         return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _unwritten(item: Any, values: Array) -> float:
+    """Return the share of a dataset's chunks that hold nothing, unless they became gaps."""
+    if not values.size or np.isnan(values).any():
+        return 0.0
+    if not item.chunks:
+        return float(not item.id.get_storage_size())
+    chunks = math.prod(-(-side // step) for side, step in zip(item.shape, item.chunks, strict=True))
+    return max(1 - item.id.get_num_chunks() / chunks, 0.0)
 
 
 def _unpacked(stored: Array, attributes: Any) -> Array:

@@ -27,7 +27,7 @@ _GROUP_NAME = re.compile(
 )
 _ERROR_NAME = re.compile(
     r"(?i)((.*[\W_]|[xy])?(err(or)?s?|sig(ma)?|σ|unc(ert(aint(y|ies))?)?|std?[._ ]?(dev|err)\w*|std"
-    r"|e?s\.?d\.?|sem|rsd|±|\+/-)|.+[\W_]se|(d|delta_?|Δ|[seu]_?)y|d(?-i:[IR]))([\W_].*)?"
+    r"|e?s\.?d\.?|sem|rsd|±|\+/-)|.+[\W_]se|(d|delta_?|Δ|[seu]_?)y|(?-i:d[IR]|SE|[uU]\(.+\)))([\W_].*)?"
 )
 _TOTAL_NAME = re.compile(r"(?<![a-z])(totals?|sum|mean|average|avg)(?![a-z])", re.IGNORECASE)
 _POWER = r"(I\()?{}(\^|\*\*|_)?0\)?"
