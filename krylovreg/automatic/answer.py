@@ -103,7 +103,7 @@ class Answer:
 
         The prior then goes on filling in what A cannot see while a constraint moves x.
         """
-        if self.lam is None and self.fit and not self.source.determined:
+        if self.lam is None and self.fit and not (self.source.determined or self.prior.ordinary):
             return self.filtered(self.fit, j)
         return self
 

@@ -43,9 +43,12 @@ class _Decision:
         # Unless the noise shows by itself, any kind but outliers would pass for signal.
         self.noise_shows = self.tall or survey.smoothing
         gridded = problem.is_ordered and (problem.on_grid or problem.probes.damps)
-        plain = self.open and problem.guess is None and not gridded
+        self.may_invert = self.open and problem.guess is None and not gridded
         self.is_easy = (
-            plain and survey.m >= problem.n and survey.well_conditioned and survey.determined
+            self.may_invert
+            and survey.m >= problem.n
+            and survey.well_conditioned
+            and survey.determined
         )
 
     def _least_squares(self) -> list[Answer | None]:
@@ -88,7 +91,9 @@ class _Decision:
             leader = average.source
             if j in alone:
                 continue
-            if exactness[j] >= exact:
+            if inverted := self._inverted(average, j):
+                answers[j] = inverted
+            elif exactness[j] >= exact:
                 answers[j] = self._as_exact(average, j, exactness[j], signal[j])
             elif (
                 self.is_easy
@@ -175,6 +180,16 @@ class _Decision:
         prior = prior if fills or (survey.determined and not prior.informative) else survey.prior
         limit = self.engine.least_squares(prior, likeliest.noise.only_outliers())
         return self._checked(average.unfiltered(limit, j))
+
+    def _inverted(self, average: Answer, j: int) -> Answer | None:
+        """Return least squares for an A that is easy but for its weights, unless x is smooth."""
+        if self.is_easy or not self.may_invert or (prior := self.problem.reweighted) is None:
+            return None
+        noise = average.noise.only_outliers() if self.tall else WHITE
+        answer = average.unfiltered(self.engine.least_squares(prior, noise), j)
+        if average.prior.order and _change(average.x, answer.x) < beliefs.WILD:
+            return None
+        return replace(answer, noise=noise)
 
     def _as_exact(self, average: Answer, j: int, probability: float, signal: bool) -> Answer:
         likeliest = _likeliest_exact(average, j)

@@ -25,6 +25,7 @@ from krylovreg.core.checks import check_choice, check_flag
 from krylovreg.core.vectors import Array, norm, normalize
 from krylovreg.operators.penalty import Penalty
 from krylovreg.operators.standard_form import image_of_null_space
+from krylovreg.solvers import lsqr
 from krylovreg.solvers.convex.projected_cg import inward
 from krylovreg.solvers.system import Options, System, check_range, prepare
 
@@ -127,7 +128,15 @@ class Problem:
         for held in self.cache.values():
             getattr(held, "cache", {}).clear()  # factors refer back to their owner
         self.cache.clear()
-        for name in ("dense", "priors", "priors_within_bounds", "cosines", "probes", "_levels"):
+        for name in (
+            "dense",
+            "priors",
+            "priors_within_bounds",
+            "cosines",
+            "probes",
+            "_levels",
+            "reweighted",
+        ):
             vars(self).pop(name, None)
 
     @cached_property
@@ -326,7 +335,7 @@ class Problem:
             basis = Basis(self.n) if mesh else Waves(shape, True)
             penalized = Penalized(penalty, basis, cheap, L is not None)
         elif self.kind != "smooth" and not self.is_function and self.n:
-            mixed = self._units()
+            mixed = [self.reweighted] if self.reweighted else self._units()
         shown = self.unordered, self.A.shape[0], self.probes, self._sees_all
         lattice = plan.Lattice(self.cosines, self.waves, self.on_grid, *shown)
         found = plan.priors(self.kind, self.plain, mixed, penalized, lattice)
@@ -337,6 +346,30 @@ class Problem:
         """The prior of bumps, if x may be smooth and `priors` lacks it."""
         lacking = 0 < max(p.order for p in self.priors if not p.short_range) < beliefs.BUMPS[0]
         return [Smooth(self.waves(True), *beliefs.BUMPS)] if lacking else []
+
+    @cached_property
+    def reweighted(self) -> Prior | None:
+        """The prior that undoes the weights, if A is well conditioned without them.
+
+        Error bars in percent make even A = I look ill-posed, and make every datum look alike.
+        """
+        weighting, (m, n) = self.weighting, self.A.shape
+        if weighting.is_even or m < n or self.is_function or self.probes.damps:
+            return None
+        own = weighting.unweighted(replace(self.system.A, products=0))
+        if self.plan.svd:
+            sigma = np.linalg.svd(rows.dense(own).astype(self.wide), compute_uv=False)
+            is_easy, sample = sigma[0] < beliefs.WELL_CONDITIONED * sigma[-1], self.dense
+        else:
+            # Within 60 steps, LSQR finds any x again if the condition number is 10.
+            x = probe(n, own.dtype)
+            found = lsqr(own, own.matvec(x), stop=(), max_iter=60, progress=False)
+            self.A.products += found.products + 1
+            is_easy = norm(found.x - x) < 1e-4 * norm(x)
+            E = normal(np.random.default_rng([10, 1965]), (m, 8), self.A.dtype)
+            sample = by_columns(self.A.rmatvec)(E).T
+        lengths = np.linalg.norm(sample, axis=0)[self.penalized].astype(float)
+        return units.Units(lengths, 0.0) if is_easy and self.n else None
 
     def _sees_all(self) -> bool:
         if self.plan.svd or self.matrix is not None:

@@ -142,6 +142,20 @@ class Weighting:
         u = u if self._root is None else self._root.matrix @ u
         return u if self.weights is None else u / self.weights
 
+    @property
+    def is_even(self) -> bool:
+        """Whether the values that are kept have about the same deviation."""
+        sizes = np.ones(1) if self.weights is None else self.weights
+        if self._root is not None:
+            sizes = column_norms(self._root.matrix.T, np.ones(len(self.kept)))
+        return bool(sizes.max() < 2 * sizes.min())
+
+    def unweighted(self, A: Operator) -> Operator:
+        """Return the rows of A that are kept."""
+        mask = np.zeros(A.shape[0])
+        mask[self.kept] = 1
+        return A if mask.all() else Weighting(len(mask), len(mask), mask, None).operator(A)
+
     def positions(self, rows: Any) -> Array:
         """Return the positions in the caller's flat b of these rows."""
         found = np.array([self.kept[i] for i in rows], int)

@@ -263,3 +263,26 @@ def test_a_rival_noise_that_fits_far_worse_does_not_drag_the_average():
     for result, b in zip(kr.solve_many(A, B, sigma=sigma, guess=guess + 0.01), B.T, strict=True):
         white = result.hypotheses[0].noise == "the noise is white"
         assert not white or np.linalg.norm((b - A @ result.x) / sigma) < 1.3 * np.sqrt(50)
+
+
+@pytest.mark.parametrize(
+    ("n", "copies", "told"),
+    [
+        (48, 1, "sigma"),
+        (48, 1, "all"),
+        (48, 2, "covariance"),
+        (1200, 1, "sigma"),
+        (1200, 2, "sigma"),
+    ],
+)
+def test_error_bars_in_percent_leave_an_easy_system_to_least_squares(n, copies, told):
+    rng = np.random.default_rng(0)
+    A, x = sparse.vstack([sparse.identity(n)] * copies, "csr"), rng.lognormal(0, 1.3, n)
+    sigma = 0.15 * (A @ x)
+    b = A @ x + sigma * rng.normal(size=len(sigma))
+    options = {
+        "sigma": {"sigma": sigma},
+        "covariance": {"covariance": sparse.diags(sigma**2)},
+        "all": {"sigma": sigma, "noise_norm": len(b) ** 0.5, "bounds": (0, None)},
+    }
+    assert distance(kr.solve(A, b, **options[told]).x, b.reshape(-1, n).mean(axis=0)) < 1e-3
