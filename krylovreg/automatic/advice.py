@@ -80,6 +80,11 @@ def warning(problem: Problem, column: Column, answer: Answer, result: Result) ->
             )
         case Doubt.RIVAL:
             return _rival(problem, column, answer)
+        case Doubt.NEGATIVE:
+            return (
+                "b holds counts, but large parts of x are negative. If x is an intensity, pass "
+                "bounds=(0, None). If it may be negative, pass bounds=(None, None)."
+            )
         case Doubt.IDLE_GUESS:
             return "guess was not used, because the data show that it is not much like x."
     return None

@@ -38,6 +38,7 @@ class Doubt(Enum):
     MAYBE_NOISY = auto()  # b was taken as exact, but noise is likelier and would change x
     UNSEEN = auto()  # x lies on a grid, but no smooth prior fills in what the data miss
     RIVAL = auto()
+    NEGATIVE = auto()  # counts came from an x that is negative in large parts
     IDLE_GUESS = auto()
 
 

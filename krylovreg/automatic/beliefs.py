@@ -222,6 +222,8 @@ WORSE, ABSORBED, NOTABLE = 3.0, 0.05, 0.05
 BASELINE, ON_BOUND = 0.25, 0.5
 #: The same for a smooth x, which need only come near its bound, and shows more of the baseline.
 SMOOTH_BASELINE, NEAR_BOUND = 0.1, 0.15
+#: The x behind counts is seldom negative. This share of its norm below zero calls for a warning.
+NEGATIVE = 0.15
 #: A guess is weighed only if it makes this cosine with the x that is found without it. That x
 #: is blurred, so even a perfect guess of sharp peaks makes only about 0.5.
 ALIKE = 0.35

@@ -84,6 +84,8 @@ def solve_columns(problem: Problem, columns: list[Column], bar: Progress) -> lis
             answer = verify.against_white_noise(engine, answer, j, constrain)
         if verify.has_loose_baseline(problem, answer, column.size):
             answer.doubts.add(Doubt.BASELINE)
+        if verify.lacks_a_bound(problem, answer):
+            answer.doubts.add(Doubt.NEGATIVE)
         if column.radius < math.inf:
             radius = column.radius * problem.unit / column.size
             answer = within_radius(problem, engine, answer, j, radius)

@@ -68,6 +68,14 @@ def has_loose_baseline(problem: Problem, answer: Answer, size: float) -> bool:
     return bool(problem.beside_baseline < beliefs.SMOOTH_BASELINE and near < beliefs.NEAR_BOUND)
 
 
+def lacks_a_bound(problem: Problem, answer: Answer) -> bool:
+    """Say whether the x behind counts is negative in large parts, and no bound was given."""
+    if not problem.request.counts or problem.request.bounds is not None:
+        return False
+    x = answer.x[problem.penalized].real
+    return x.sum() > 0 and norm(x.clip(None, 0)) > beliefs.NEGATIVE * norm(x)
+
+
 def noise_found(answer: Answer, residual: Array) -> float:
     """Return the norm of the noise over ‖b‖, as the data show it."""
     if answer.variance is not None:

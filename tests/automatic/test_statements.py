@@ -286,3 +286,15 @@ def test_error_bars_in_percent_leave_an_easy_system_to_least_squares(n, copies, 
         "all": {"sigma": sigma, "noise_norm": len(b) ** 0.5, "bounds": (0, None)},
     }
     assert distance(kr.solve(A, b, **options[told]).x, b.reshape(-1, n).mean(axis=0)) < 1e-3
+
+
+def test_counts_from_a_negative_x_get_advice_that_helps():
+    age = np.arange(100.0)
+    A = 1.0 * (np.minimum(age // 5, 17) == np.arange(18)[:, None])  # the last bin is open
+    x = 20 + 3000 * np.exp((age - 82) / 9 - np.exp((age - 82) / 9) + 1)
+    b = np.random.default_rng(0).poisson(A @ x)
+    with pytest.warns(kr.SolverWarning, match=r"bounds=\(0, None\)"):
+        free = kr.solve(A, b, counts=True, grid=age).x
+    assert distance(kr.solve(A, b, counts=True, grid=age, bounds=(None, None)).x, free) < 1e-12
+    held = kr.solve(A, b, counts=True, grid=age, bounds=(0, None)).x
+    assert distance(held, x) < distance(free, x) / 2
