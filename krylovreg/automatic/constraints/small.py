@@ -63,7 +63,8 @@ def within(
             or open_
             or (free.exact and free.fits and noise != 0 and misfit(answer) > problem.A.eps**0.5)
         ):
-            answer = _average(problem, engine, answer, j, box)
+            weighed = _weigh(problem, engine, answer, j, box)
+            answer = _average(engine, answer, j, box, *weighed) if weighed else answer
 
     expected = max(misfit(free), noise or math.sqrt(len(b) * (free.variance or 0)))
     unseen = free.followed(j) > 1 / (2 if free.lam else beliefs.TALL)
@@ -112,7 +113,10 @@ def plausible(answer: Answer, j: int, box: Box) -> list[tuple[float, Any, float]
     return [((1 - beliefs.WIDER) * w, fit, lam) for w, fit, lam in answer.mixture] + wider
 
 
-def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box) -> Answer:
+def _weigh(
+    problem: Problem, engine: Factored, free: Answer, j: int, box: Box
+) -> tuple[list[Point], Array] | None:
+    """Return the points that make up x and their shares, or None if the free answer stands."""
     floors: dict[Noise, float] = {}
     fits = _admissible(free, j)
     noise, given = min(fits, key=lambda fit: fit.cost[j]).noise, fits[0].terms.variance
@@ -120,7 +124,6 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
     even = search(fits, j, box, floors, [], beliefs.MINIMIZERS[0])
     weights, x = mean(even)
     leading, waves = even[int(weights.argmax())][0].fit.noise, problem.waves(True)
-
     smooth = any(prior.order for prior in problem.priors)
 
     def extended(found: list[Point], priors: list[Prior], noise: Noise) -> list[Point]:
@@ -146,7 +149,7 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
     shares = mean(found)[0]
     if shares[len(even) :].sum() < 0.5:
         if box.holds(free.x) and not free.bounded:
-            return free
+            return None
         # Either kind of smooth x fits, and only hindsight prefers one. So the first keeps half.
         found = extended(even, following(x, local(beliefs.LOCAL_ORDER)), leading)
         shares = (mean(found)[0] + np.pad(weights, (0, len(found) - len(even)))) / 2
@@ -155,9 +158,15 @@ def _average(problem: Problem, engine: Factored, free: Answer, j: int, box: Box)
         found = extended(found, logarithmic(problem, fit, j, mean(found)[1], box.lower), fit.noise)
         added = beliefs.LOG_SHARE * mean(found)[0][len(shares) :]
         shares = np.append(shares * (1 - added.sum()), added)
+    return found, shares
+
+
+def _average(
+    engine: Factored, free: Answer, j: int, box: Box, found: list[Point], shares: Array
+) -> Answer:
     X = np.array([path.solved[i] for path, i in found])
     path, i = found[int(shares.argmax())]
-    fit = path.fit
+    fit, given = path.fit, path.fit.terms.variance
     mixture = [(w, p.fit, p.lam[i]) for w, (p, i) in zip(shares, found, strict=True)]
     alike = shares * [p.fit.noise == fit.noise for p, _ in found]
     misfit = np.average([p.misfit[i] for p, i in found], weights=alike)
