@@ -18,7 +18,7 @@ class Axis(NamedTuple):
     coordinates: Array | None
 
 
-def differing(rows: Axis, own: Axis) -> str | None:
+def coordinates_warning(rows: Axis, own: Axis) -> str | None:
     """Name the first coordinate of a vector that is not that of A's row."""
     ours, theirs = own.coordinates, rows.coordinates
     if ours is None or theirs is None or not (wrong := _differences(ours, theirs)).any():
@@ -47,7 +47,7 @@ def coordinates(dimensions: Sequence[Axis]) -> list[Array]:
     return [a.astype(float) for a in own if a is not None and trend(a)]
 
 
-def opposed(of_matrix: Sequence[Array], of_vector: Sequence[Array]) -> str | None:
+def direction_warning(of_matrix: Sequence[Array], of_vector: Sequence[Array]) -> str | None:
     """Say so if sorted coordinates span about the range of A's rows, but the other way round."""
     pairs = [(a, b) for a, b in product(of_matrix, of_vector) if _same_range(a, b)]
     # An axis that agrees settles it, unless it may only count the rows of each file.

@@ -23,14 +23,12 @@ class Log:
         if found.origin:
             self._note(f"Read {path}: {found.origin}")
         own, A = _labels(found), self.matrix
-        doubts = [labels.compare([*found.labels], own, c, file) for file, c in self._labels.items()]
+        doubts = [
+            labels.order_warning([*found.labels], own, c, file) for file, c in self._labels.items()
+        ]
         if A and vector and not any(doubts):
-            doubts.append(_along_rows(A, found))
-        if A and labels.name_columns(A, own):
-            doubts.append(
-                "its row labels are the names of A's columns, so A may be transposed. A needs a "
-                "row for each value of b, and a column for each unknown."
-            )
+            doubts.append(_axis_warning(A, found))
+        doubts.append(_names_warning(A, own) if A else None)
         self.matrix, self._labels[path] = A or (None if vector else found), own
         return [doubt for doubt in doubts if doubt]
 
@@ -45,7 +43,16 @@ def _labels(found: Found) -> list[labels.Column]:
     ]
 
 
-def _along_rows(A: Found, vector: Found) -> str | None:
+def _names_warning(A: Found, own: list[labels.Column]) -> str | None:
+    if not labels.name_columns(A, own):
+        return None
+    return (
+        "its row labels are the names of A's columns, so A may be transposed. A needs a "
+        "row for each value of b, and a column for each unknown."
+    )
+
+
+def _axis_warning(A: Found, vector: Found) -> str | None:
     """Say so if the vector runs along A's columns, has other coordinates, or is reversed."""
     if own := next((a for a in vector.axes if A.axes and a.length == A.axes[0].length), None):
         if shared := only_of_columns(own.names, A.axes[0].names, A.axes[-1].names):
@@ -53,8 +60,10 @@ def _along_rows(A: Found, vector: Found) -> str | None:
                 f"its dimension {min(shared)!r} is A's second and not its first, so A is probably "
                 "transposed. Save A with that dimension first."
             )
-        if doubt := axes.differing(A.axes[0], own):
+        if doubt := axes.coordinates_warning(A.axes[0], own):
             return doubt
     if rows := axes.coordinates(A.axes[:1]) + labels.coordinates(A):
-        return axes.opposed(rows, axes.coordinates(vector.axes) + labels.coordinates(vector))
+        return axes.direction_warning(
+            rows, axes.coordinates(vector.axes) + labels.coordinates(vector)
+        )
     return None

@@ -28,7 +28,7 @@ def columns(rows: Iterable[list[str]]) -> list[Column]:
     return found
 
 
-def compare(
+def order_warning(
     lines: Sequence[int], ours: list[Column], theirs: list[Column], other: Path
 ) -> str | None:
     """Name the first label on these `lines` that the `other` file has elsewhere, if any."""
