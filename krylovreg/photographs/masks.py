@@ -9,6 +9,7 @@ import numpy as np
 from scipy import ndimage, spatial
 
 from krylovreg.core.vectors import Array
+from krylovreg.photographs.shot import relative_variance
 from krylovreg.photographs.spectrum import is_starry
 
 # A jump is abrupt if it exceeds this share of the picture's range, and this many times the noise.
@@ -38,7 +39,7 @@ def not_scene(channel: Array, rounding: float, psf: Array | None = None) -> Arra
     # A sensor may saturate below white. But a single brightest pixel is only a peak.
     if np.count_nonzero(b == b.max()) > 3:
         top = b >= b.max() - ripple
-        clipped = _with_abrupt_rim(b, top, abrupt)
+        clipped = _with_abrupt_rim(b, top, max(abrupt, np.max(_shot_jumps(b)) / 2))
         mask |= top if clipped.any() and is_starry(b) else clipped  # a small core has little rim
     if mask.any():
         mask |= _lettering(_strokes(b, mask, abrupt)) & ndimage.maximum_filter(mask, 2 * _LABEL + 1)
@@ -163,6 +164,12 @@ def _noise(b: Array) -> float:
     return float(np.median(mixed[mixed > 0])) / (2 * 0.6745) if mixed.any() else 0.0
 
 
+def _shot_jumps(b: Array) -> Array | float:
+    """Return how far shot noise may move each pixel. On a dark ground, `_noise` misses that."""
+    variance = relative_variance(b, np.ones(b.shape, bool), 0.0)
+    return 0.0 if variance is None else _OF_NOISE * np.sqrt(variance)
+
+
 def _flat(b: Array) -> Array:
     """Mark the centres of the 3 × 3 blocks that have one value."""
     if min(b.shape) < 3:
@@ -190,10 +197,11 @@ def _with_abrupt_rim(b: Array, centres: Array, abrupt: float, block: int = 1) ->
 def _strokes(b: Array, mask: Array, abrupt: float) -> Array:
     """Mark thin lettering, which is nowhere flat. It bends within a pixel, as no blur does."""
     found = np.zeros_like(mask)
+    least = np.maximum(6 * abrupt, 70**0.5 * _shot_jumps(b))  # the gain of a fourth difference
     for axis in (0, 1):
         second = ndimage.correlate1d(b, [1, -2, 1], axis)
         fourth = abs(ndimage.correlate1d(second, [1, -2, 1], axis))
-        sharp = fourth > np.maximum(6 * abrupt, 2 * ndimage.maximum_filter1d(abs(second), 3, axis))
+        sharp = fourth > np.maximum(least, 2 * ndimage.maximum_filter1d(abs(second), 3, axis))
         found |= sharp & ~ndimage.maximum_filter1d(mask, 3, axis)
     return found
 

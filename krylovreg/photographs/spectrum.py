@@ -217,7 +217,8 @@ def _whole_stars(b: Array, seen: Array) -> Array | None:
     faint = not seen.all() and np.median(b[~seen]) - sky < (b.max() - sky) / 4
     if faint or spread > np.median(abs(np.diff(b))):
         return None
-    labels, _ = ndimage.label(~seen | (ndimage.uniform_filter(b, 3) > sky + 2 * spread))
+    lit = ndimage.uniform_filter(b, 3) > sky + max(2 * spread, 1e-3 * (b.max() - sky))
+    labels, _ = ndimage.label(~seen | lit)
     return np.where(np.isin(labels, labels[~seen]), sky, b)
 
 

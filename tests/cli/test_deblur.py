@@ -718,3 +718,15 @@ def test_compression_draws_no_warning_of_the_true_blur(capsys):
     Image.fromarray(photograph(1.0 * scene, 1.8).round().astype(np.uint8)).save("a.jpg", quality=85)
     assert deblur("a.jpg -o x.png --sigma 1.8") == 0
     assert "warning" not in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_shot_noise_of_cells_on_black_is_neither_lettering_nor_an_edge(seed, capsys):
+    rng, (i, j), scene = np.random.default_rng(seed), np.indices((160, 160)), np.zeros((160, 160))
+    for row, column, radius, light in rng.uniform((0, 0, 3, 45), (160, 160, 9, 135), (24, 4)):
+        scene[np.hypot(i - row, j - column) < radius] = light
+    save("a.png", (1.7 * rng.poisson(ndimage.gaussian_filter(scene, 2))).clip(0, 255))
+    assert deblur("a.png -o x.png") == 0
+    printed = re.search(r"--sigma (\S+)", capsys.readouterr().err)[1]
+    assert float(printed) == pytest.approx(2, rel=0.2)
+    assert error("x.png", 1.7 * scene) < 0.9 * error("a.png", 1.7 * scene)
