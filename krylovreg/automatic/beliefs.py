@@ -217,6 +217,8 @@ LARGER = 1.15
 #: the difference is this share of b. Noise that large is rare. A smaller one calls for a warning
 #: if x changes by this much.
 WORSE, ABSORBED, NOTABLE = 3.0, 0.05, 0.05
+#: It has swallowed the signal if it leaves this share of b, and white noise this share of that.
+SWALLOWED = 0.7
 #: A free unknown is a baseline if it fits the image of a constant x up to this share. A bound on x
 #: fixes that baseline only if it holds this share of the unknowns.
 BASELINE, ON_BOUND = 0.25, 0.5

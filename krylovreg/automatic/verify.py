@@ -21,7 +21,8 @@ def against_white_noise(
 
     No real A is exact, and correlated or growing noise can explain its misfit by absorbing signal.
     The sign of that is a far better fit from a moderate change of x. Noise that is truly correlated
-    can be fitted too, but only by an x that is wild.
+    can be fitted too, but only by an x that is wild. If the noise has swallowed most of b, any x
+    that fits it looks wild beside the rest.
     """
     guessed = np.array([fit.noise.is_guessed for fit in answer.fits])
     even = [fit for fit, other in zip(answer.fits, guessed, strict=True) if not other]
@@ -35,9 +36,11 @@ def against_white_noise(
     )
     change = norm(white.x - answer.x) / (norm(answer.x) or 1)
     worse = norm(own) > beliefs.WORSE * norm(theirs)
-    if norm(white.x) > beliefs.LARGER * norm(answer.x):
+    swallowed = beliefs.SWALLOWED * norm(own) > norm(theirs) and norm(own) > beliefs.SWALLOWED
+    if norm(white.x) > beliefs.LARGER * norm(answer.x) and not swallowed:
         return answer
-    if worse and norm(own - theirs) > beliefs.ABSORBED * math.sqrt(engine.data.scale[j]):
+    absorbed = norm(own - theirs) > beliefs.ABSORBED * math.sqrt(engine.data.scale[j])
+    if swallowed or (worse and absorbed):
         if white.table and not white.mixture and not answer.mixture:
             costs = white.table.costs.copy()
             costs[np.flatnonzero(guessed)] = np.inf

@@ -189,3 +189,12 @@ def test_the_model_says_if_the_data_cannot_show_the_noise(samples, shows):
     b = kr.problems.add_noise(A @ np.sin(14 * t), 0.01)
     assert ("not known" not in kr.solve(A, b, shape=300).model) == shows
     assert "not known" not in kr.solve(A, b, shape=300, noise_norm=0.01 * np.linalg.norm(b)).model
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_growing_noise_does_not_swallow_faint_peaks(seed):
+    t = np.linspace(0, 1, 150)
+    A = np.exp(-0.5 * ((t[:, None] - t) / 0.015) ** 2) / 5.6
+    x = 0.3 + np.exp(-0.5 * ((t[:, None] - [0.3, 0.36, 0.75]) / 0.013) ** 2) @ [12, 6, 8]
+    b = np.random.default_rng(seed).poisson(A @ x)  # but solve is not told that these are counts
+    assert (A @ kr.solve(A, b, grid=t, bounds=(0, None)).x).sum() > 2 / 3 * b.sum()
