@@ -66,4 +66,9 @@ def _axis_warning(A: Found, vector: Found) -> str | None:
         return axes.direction_warning(
             rows, axes.coordinates(vector.axes) + labels.coordinates(vector)
         )
+    if not A.labels and labels.is_newest_first(vector):
+        return (
+            "its time stamps run backwards, and A has no labels to compare them with. Rows were "
+            "matched by position, so reverse them unless A starts with the newest too."
+        )
     return None

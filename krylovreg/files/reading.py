@@ -272,8 +272,17 @@ def _check_matrix_codes(A: Matrix) -> None:
         )
 
 
+def _dropouts(b: Matrix) -> Matrix:
+    """Mark a few zeros if the signal beside each is many of its own steps away from zero."""
+    zero = b == 0
+    if not 0 < zero.sum() < len(b) / 5 or len(b) < 10:
+        return np.zeros(len(b), bool)
+    beside = ~zero & (np.convolve(zero, [1, 0, 1], "same") > 0)
+    return zero & (abs(b[beside]).min() > 5 * np.median(abs(np.diff(b[~zero]))) > 0)
+
+
 def _check_codes(spec: object, b: Matrix, used: Matrix) -> None:
-    if (far := _codes(b, 1e30) & used).any():
+    if (far := (_codes(b, 1e30) | _dropouts(b)) & used).any():
         i = far.argmax()
         warnings.warn(
             f"{spec}: value {i + 1} is {b[i]:g}, which instruments write for a missing reading, "

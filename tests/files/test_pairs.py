@@ -194,3 +194,21 @@ def test_json_is_refused(rows, pick):
 def test_json_lines_that_are_a_table_are_read():
     write("b", "", [json.dumps([i, v, "ok"]) for i, v in enumerate(B)])
     assert_array_equal(reading.read("b:2", length=10), B)
+
+
+def test_a_log_with_the_newest_row_first_is_named_if_a_has_no_labels(capsys):
+    np.save("A.npy", A)
+    for months, warns in (MONTHS[:10], False), (MONTHS[9::-1], True):
+        write("b.csv", "date,y", months.astype("M8[D]"), B)
+        assert main(["solve", "A.npy", "b.csv:y"]) == 0
+        assert ("time stamps run backwards" in capsys.readouterr().err) == warns
+
+
+def test_zeros_amid_a_steady_signal_may_be_dropouts_but_empty_bins_are_not():
+    b = np.linspace(5, 6, 20)
+    b[7:10] = 0
+    np.savetxt("b.txt", b)
+    with pytest.warns(UserWarning, match="value 8 is 0, which instruments write"):
+        reading.read_data("b.txt", 20, None)
+    np.savetxt("b.txt", counts := np.r_[3, 0, 1, 2, 0, 4:19])
+    assert_array_equal(reading.read_data("b.txt", 20, None), counts)

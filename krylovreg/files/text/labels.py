@@ -65,6 +65,12 @@ def sorted_numbers(column: Sequence[str]) -> Array | None:
     return values if axes.trend(values) else None
 
 
+def is_newest_first(found: Found) -> bool:
+    """Tell whether the rows have dates that fall, however they are read."""
+    ways = [way for c in columns(found.labels.values()) for way in times.readings(c) if way.dated]
+    return bool(ways) and all(axes.trend(way.values) < 0 for way in ways)
+
+
 def name_columns(matrix: Found, ours: list[Column]) -> bool:
     """Tell whether our labels name the columns of a square matrix, and not its rows."""
     A, names = matrix.table, sorted(_plain(matrix.names))
