@@ -32,7 +32,8 @@ examples:
   krylovreg deblur scan.tif -o sharp.tif --psf shake.csv   any matrix file
 
 Without --sigma or --psf, the blur is taken to be Gaussian or a disk, and its width
-is estimated. If edges get halos, pass a smaller --sigma than the one printed.
+is estimated. That takes the scene itself to be sharp. If it is soft by nature, or if
+edges get halos, pass a smaller --sigma than the one printed.
 """
 
 
@@ -241,9 +242,14 @@ def _sigma(width: "Width") -> float | None:
     """Return the σ to undo, or None if there is no blur to be seen."""
     if width.sigma <= SHARP or width.low < width.sigma / 2:
         _tell("  No blur can be seen, so the picture is left as it is. --sigma sharpens it anyway.")
+        _tell("  Camera shake is not recognized, and needs --psf.")
         return None
     sigma = float(f"{width.sigma:.3g}")  # so that passing it back gives the same picture
     _tell(f"  estimated blur: --sigma {sigma:g}")
+    _tell(
+        "  That takes the scene to be sharp. If it is soft by nature, as cells or clouds are,\n"
+        "  it comes out distorted. Then pass the instrument's own --sigma or --psf."
+    )
     if width.rival > RIVAL * sigma:
         _tell(
             "krylovreg: warning: the finest detail may be the camera's noise, which then gets "

@@ -17,6 +17,7 @@ from krylovreg.files.parsing import parse
 from krylovreg.files.text.values import Allow, GapError
 
 _LEAVE_OUT = "To leave a value of b out, list the errors of b, and give it the error inf."
+_TRIPLETS = " If A's file lists row, column and value, save it in the Matrix Market format."
 # What loggers write for a missing reading, and meters for an overload.
 _CODES = -999.25, -32768
 _NINES = [float("9" * whole + "." + "9" * part) for whole in range(3, 10) for part in range(5)]
@@ -299,7 +300,7 @@ def _vector(matrix: Matrix, length: int, what: str) -> Matrix:
         hint = {
             length + 1: " In a table, put # before a header of numbers or a row of totals.",
             length - 1: " If A's file starts with a header of numbers, put # before that line.",
-        }.get(sides[0], "")
+        }.get(sides[0], _TRIPLETS * (length > 2 * sides[0]))
         raise ValueError(f"{what} has {sides[0]} values, but A has {length} rows.{hint}")
     advice = "Keep the column that you want. In a table, FILE:2 or FILE:name picks it."
     if np.prod(sides) == length:
