@@ -13,7 +13,7 @@ import numpy as np
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.priors.base import Prior
 from krylovreg.automatic.priors.guess import Guided
-from krylovreg.automatic.priors.modulated import local
+from krylovreg.automatic.priors.modulated import local, proportional
 from krylovreg.automatic.priors.plain import Level
 from krylovreg.automatic.priors.smooth import ByIndex, Channels, Ripples, Smooth
 from krylovreg.automatic.priors.waves import Resampled, Waves
@@ -164,5 +164,8 @@ def guided(priors: list[Prior], guess: Array, lattice: Lattice) -> list[Prior]:
     """List the hypotheses that lean on a guess. What it misses may follow any other prior."""
     shape = lattice.by_index.shape
     if any(prior.order for prior in priors):
-        priors = [*priors, local(lattice.waves(True), shape, abs(guess), 2, False)]
+        free, height = lattice.waves(True), abs(guess)
+        floored = height + beliefs.LOG_FLOOR * height.max()
+        scaled = proportional(free, floored, "x is that guess", False)
+        priors = [*priors, local(free, shape, height, 2, False), scaled]
     return [Guided(prior, guess, shape if prior.order else ()) for prior in priors]

@@ -84,3 +84,13 @@ def test_a_spectrum_over_five_decades_is_found_by_its_logarithm(seed, floor):
     assert "log x is smooth" in [h.prior[:15] for h in result.hypotheses]
     assert np.mean(abs(np.log((result.x - floor) / x))[t < 20]) < 0.1
     assert np.mean((lower <= x + floor) & (x + floor <= upper)) > 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_guess_with_the_wrong_slope_is_corrected_over_all_its_decades(seed):
+    t = np.linspace(1, 10, 30)
+    A, x = np.exp(-0.5 * ((t[:, None] - t) / 0.3) ** 2), 1e6 * t**-4
+    b = np.random.default_rng(seed).poisson(A @ x)
+    result = kr.solve(A, b, counts=True, guess=t**-3.6)
+    assert "times a smooth factor" in result.model
+    assert np.mean(abs(result.x / x - 1)) < 0.03

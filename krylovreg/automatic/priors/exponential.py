@@ -8,8 +8,7 @@ import numpy as np
 
 from krylovreg.automatic import beliefs
 from krylovreg.automatic.priors.base import Prior
-from krylovreg.automatic.priors.modulated import Modulated
-from krylovreg.automatic.priors.smooth import Smooth
+from krylovreg.automatic.priors.modulated import proportional
 from krylovreg.automatic.priors.waves import Waves
 from krylovreg.core.vectors import Array
 
@@ -31,6 +30,4 @@ def exponential(basis: Waves, t: Array, x: Array, levels_off: bool) -> Prior | N
         if (parabola := np.polyfit(t[usual], logs, 2))[0] >= 0:
             return None
         trend, words = np.polyval(parabola, t), f"{words} that levels off"
-    prior = Modulated(Smooth(basis, 2), np.exp(trend - trend.max()), 0.0, True)
-    prior.words = f"{words}, times a smooth factor"
-    return prior
+    return proportional(basis, np.exp(trend - trend.max()), words, True)

@@ -55,6 +55,13 @@ def local(basis: Waves, shape: Shape, height: Array, order: int, hindsight: bool
     return Modulated(even, height / (height.max() or 1) + beliefs.LOCAL_FLOOR, 0.5, hindsight)
 
 
+def proportional(basis: Waves, height: Array, words: str, hindsight: bool) -> Prior:
+    """Return the prior that x is this height times a smooth factor."""
+    prior = Modulated(Smooth(basis, 2), height, 0.0, hindsight)
+    prior.words = f"{words}, times a smooth factor"
+    return prior
+
+
 def peaks(basis: Waves, height: Array, resolved: bool = False) -> list[Prior]:
     """Return the priors of narrow peaks on a low floor, if a first answer has such peaks.
 
