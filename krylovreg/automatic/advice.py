@@ -31,7 +31,8 @@ def warning(problem: Problem, column: Column, answer: Answer, result: Result) ->
             return (
                 "The data contradict the bounds: no x within them fits b nearly as well as one "
                 "outside. Widen the bounds, or check the signs of A and b. If b has an offset, "
-                "add a column of ones to A, and list its index in free."
+                "add a column of ones to A, and list its index in free. If some of its values "
+                "are far noisier than others, pass sigma."
             )
         case Doubt.OVERRULED:
             return (

@@ -50,9 +50,10 @@ FAINT = 1e-3
 ROUGH = 4.0
 #: Within bounds, x may vary in proportion to its height, plus this share of the greatest height.
 LOCAL_FLOOR, LOCAL_ORDER = 0.1, 3
-#: On one axis, the logarithm of that height may be smooth, to these orders. The search starts from
-#: a first answer, plus this share of its greatest height.
-LOG_ORDERS, LOG_FLOOR = (2, 3), 0.003
+#: On one axis, the logarithm of that height may be smooth, to these orders.
+LOG_ORDERS = 2, 3
+#: Before a first answer or a guess is multiplied by a factor, it gains this share of its top.
+LOG_FLOOR = 0.003
 #: Without a stated grid, it is weighed only if x fits this many coefficients. Fewer seldom tell it
 #: from a smooth x, and the search would double the time.
 LOG_FREEDOM = 8
@@ -224,8 +225,9 @@ SWALLOWED = 0.7
 BASELINE, ON_BOUND = 0.25, 0.5
 #: The same for a smooth x, which need only come near its bound, and shows more of the baseline.
 SMOOTH_BASELINE, NEAR_BOUND = 0.1, 0.15
-#: The x behind counts is seldom negative. This share of its norm below zero calls for a warning.
-NEGATIVE = 0.15
+#: The x behind counts is seldom negative. A warning comes if that part has this share of its norm,
+#: or reaches this share of its greatest value.
+NEGATIVE = 0.15, 0.25
 #: A guess is weighed only if it makes this cosine with the x that is found without it. That x
 #: is blurred, so even a perfect guess of sharp peaks makes only about 0.5.
 ALIKE = 0.35

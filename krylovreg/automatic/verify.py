@@ -75,8 +75,8 @@ def lacks_a_bound(problem: Problem, answer: Answer) -> bool:
     """Say whether the x behind counts is negative in large parts, and no bound was given."""
     if not problem.request.counts or problem.request.bounds is not None:
         return False
-    x = answer.x[problem.penalized].real
-    return x.sum() > 0 and norm(x.clip(None, 0)) > beliefs.NEGATIVE * norm(x)
+    x, (share, depth) = answer.x[problem.penalized].real, beliefs.NEGATIVE
+    return x.sum() > 0 and (norm(x.clip(None, 0)) > share * norm(x) or -x.min() > depth * x.max())
 
 
 def noise_found(answer: Answer, residual: Array) -> float:
