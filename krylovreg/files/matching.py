@@ -1,12 +1,17 @@
 """Rows are matched by position. Say if the labels or axes in a problem's files disagree."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
+
+import numpy as np
 
 from krylovreg.files import axes
 from krylovreg.files.contents import Found
 from krylovreg.files.text import decoding, labels
 from krylovreg.solvers.labels import only_of_columns
+
+_KERNEL = 8  # with fewer columns, A may be a design matrix in which the axis is a term
 
 
 class Log:
@@ -28,7 +33,7 @@ class Log:
         ]
         if A and vector and not any(doubts):
             doubts.append(_axis_warning(A, found))
-        doubts.append(_names_warning(A, own) if A else None)
+        doubts += [_names_warning(A, own), _shared_axis_warning(A, found)] if A else []
         self.matrix, self._labels[path] = A or (None if vector else found), own
         return [doubt for doubt in doubts if doubt]
 
@@ -50,6 +55,20 @@ def _names_warning(A: Found, own: list[labels.Column]) -> str | None:
         "its row labels are the names of A's columns, so A may be transposed. A needs a "
         "row for each value of b, and a column for each unknown."
     )
+
+
+def _shared_axis_warning(A: Found, vector: Found) -> str | None:
+    """Say so if a kernel was saved with the axis that the vector's file has too."""
+    if len(A.names) < _KERNEL or re.fullmatch(r"x\d*", A.names[0]):
+        return None
+    first = A.table[:, 0]
+    for axis in labels.coordinates(vector):
+        if axis.shape == first.shape and np.allclose(first, axis, rtol=1e-3, atol=0):
+            return (
+                "its axis is also the first column of A, which was read as data and gives value 1 "
+                "of x. Remove that column, or if it is data, name it x."
+            )
+    return None
 
 
 def _axis_warning(A: Found, vector: Found) -> str | None:

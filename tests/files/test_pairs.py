@@ -212,3 +212,13 @@ def test_zeros_amid_a_steady_signal_may_be_dropouts_but_empty_bins_are_not():
         reading.read_data("b.txt", 20, None)
     np.savetxt("b.txt", counts := np.r_[3, 0, 1, 2, 0, 4:19])
     assert_array_equal(reading.read_data("b.txt", 20, None), counts)
+
+
+@pytest.mark.parametrize(("columns", "warns"), [(12, True), (2, False)])
+def test_a_kernel_that_was_saved_with_the_axis_of_b_is_named(columns, warns, capsys):
+    q = np.geomspace(0.1, 10, 30)
+    K = np.exp(-np.outer(q, np.linspace(0, 2, columns)))
+    np.savetxt("A.txt", np.c_[q, K])
+    np.savetxt("b.txt", np.c_[q, K.sum(axis=1) + 1e-3 * np.cos(q**3)], "%.5g")
+    assert main(["solve", "A.txt", "b.txt:2"]) == 0
+    assert ("its axis is also the first column of A" in capsys.readouterr().err) == warns
