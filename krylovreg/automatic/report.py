@@ -152,11 +152,11 @@ def _model(problem: Problem, column: Column, solved: Solved, prior: str, noise: 
         notes.append("L was used as it is, whatever the spacing of the grid.")
     if answer.is_unguided and answer.lam and not answer.mixture:
         notes.append("The data are explained better without the guess.")
-    estimated = column.noise is None and not (answer.exact or problem.request.counts)
-    if estimated and not answer.on_sphere and answer.followed(j) > beliefs.HIDES_NOISE:
-        notes.append("x can follow nearly every value, so the size of the noise is not known.")
-    elif estimated and answer.lam and answer.source.m * (1 - answer.followed(j)) < beliefs.FEW_LEFT:
-        notes.append("Few values are left to show the noise, so its size is not well known.")
+    if column.noise is None and not (answer.exact or problem.request.counts or answer.on_sphere):
+        if (followed := answer.followed(j)) > beliefs.HIDES_NOISE:
+            notes.append("x can follow nearly every value, so the size of the noise is not known.")
+        elif answer.lam and answer.source.m * (1 - followed) < beliefs.FEW_LEFT:
+            notes.append("Few values are left to show the noise, so its size is not well known.")
     if answer.is_cut:
         notes.append(
             "The residual is not white, but other noise was not weighed: it could change x little."
