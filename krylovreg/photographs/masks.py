@@ -166,7 +166,7 @@ def _noise(b: Array) -> float:
 
 def _shot_jumps(b: Array) -> Array | float:
     """Return how far shot noise may move each pixel. On a dark ground, `_noise` misses that."""
-    variance = relative_variance(b, np.ones(b.shape, bool), 0.0)
+    variance = relative_variance(b, np.ones(b.shape, bool), 12**-0.5)
     return 0.0 if variance is None else _OF_NOISE * np.sqrt(variance)
 
 
