@@ -35,12 +35,16 @@ def not_scene(channel: Array, rounding: float, psf: Array | None = None) -> Arra
     span = float(np.ptp(b))
     least = max(_OF_RANGE * span, _OF_NOISE * (_noise(b) + ripple))
     abrupt = least if psf is None else least + _onset(psf) * span
-    mask = _with_abrupt_rim(b, b <= ripple, abrupt) | _with_abrupt_rim(b, _flat(b), abrupt, 3)
+    mask, ground = np.zeros(b.shape, bool), b
     # A sensor may saturate below white. But a single brightest pixel is only a peak.
     if np.count_nonzero(b == b.max()) > 3:
         top = b >= b.max() - ripple
         clipped = _with_abrupt_rim(b, top, max(abrupt, np.max(_shot_jumps(b)) / 2))
         mask |= top if clipped.any() and is_starry(b) else clipped  # a small core has little rim
+        if np.median(b) <= ripple:  # the rim of a white bar must not count against a black ground
+            ground = np.where(clipped, 0, b)
+    mask |= _with_abrupt_rim(ground, ground <= ripple, abrupt)
+    mask |= _with_abrupt_rim(ground, _flat(ground), abrupt, 3)
     if mask.any():
         mask |= _lettering(_strokes(b, mask, abrupt)) & ndimage.maximum_filter(mask, 2 * _LABEL + 1)
         mask = ndimage.grey_closing(mask, 3)
@@ -161,7 +165,9 @@ def _noise(b: Array) -> float:
     """Estimate its deviation from the mixed differences of some rows, where they are not flat."""
     step = 1 + len(b) // 128
     mixed = abs(np.diff(b[1::step] - b[:-1:step]))
-    return float(np.median(mixed[mixed > 0])) / (2 * 0.6745) if mixed.any() else 0.0
+    if np.count_nonzero(mixed) <= mixed.size / 100:  # so few are the corners of a drawing
+        return 0.0
+    return float(np.median(mixed[mixed > 0])) / (2 * 0.6745)
 
 
 def _shot_jumps(b: Array) -> Array | float:

@@ -12,7 +12,7 @@ from krylovreg.cli.deblur import _read_psf
 from krylovreg.files import pictures
 from krylovreg.photographs import deblurring, shot
 from krylovreg.photographs.background import readings
-from krylovreg.photographs.masks import not_scene, steep_rims
+from krylovreg.photographs.masks import not_scene, sharp_edges, steep_rims
 from krylovreg.photographs.shot import relative_variance
 from krylovreg.photographs.stripes import without_stripes
 
@@ -718,6 +718,18 @@ def test_compression_draws_no_warning_of_the_true_blur(capsys):
     Image.fromarray(photograph(1.0 * scene, 1.8).round().astype(np.uint8)).save("a.jpg", quality=85)
     assert deblur("a.jpg -o x.png --sigma 1.8") == 0
     assert "warning" not in capsys.readouterr().err
+
+
+def test_a_shade_without_any_noise_does_not_stop_the_search_for_lettering():
+    channel = np.repeat(np.linspace(20, 220, 96)[None], 96, axis=0).round()
+    channel[48:] += np.random.default_rng(0).normal(0, 3, (48, 96)) * (channel[48:] > 120)
+    assert not sharp_edges(channel.round().astype(np.float32), 12**-0.5)[:40].any()
+
+
+def test_a_white_bar_does_not_hide_a_channel_that_is_black_otherwise():
+    channel = np.zeros((60, 60), np.uint8)
+    channel[50:54, 35:50] = 255
+    assert (not_scene(channel, 12**-0.5) == (channel > 0)).all()
 
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
