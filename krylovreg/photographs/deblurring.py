@@ -207,6 +207,7 @@ def _total_variation(scene: _Scene, noise: float, progress: bool | None) -> tupl
         rows=rows,
         max_iter=None if part.seen.all() else _MASKED_STEPS,
         progress=progress,
+        only_weight=part.b.size < b.size,
     )
     if part.b.size == b.size:
         return fit.x.reshape(scene.shape), fit.weight

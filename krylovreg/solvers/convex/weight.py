@@ -67,12 +67,14 @@ def fit_edges(
     max_iter: int | None = None,
     progress: bool | None = None,
     column_norms: Array | None = None,
+    only_weight: bool = False,
 ) -> Fit:
     """Minimize ½‖Ax − b‖² + w·R(x) within the bounds, and choose w. The noise must be white.
 
     R is isotropic total variation on `shape` for the kind "edges", ‖x‖₁ for "sparse", and ‖Lx‖₁
     if L is given. `rows` counts the independent data, and `max_iter` all steps together. As ‖x‖₁
     favours long columns, uneven `column_norms` let the standardized lasso compete with it.
+    With `only_weight`, x stays as rough as the search left it.
     """
     rows, warning = max(len(b) if rows is None else rows, 1), None
     limit = _MAX_ITER if max_iter is None else max_iter
@@ -85,7 +87,8 @@ def fit_edges(
             if norms.min() < 1 / 3:
                 rival = walk(Problem(A, b, kind, shape, L, bounds, norms))
                 search, warning = _compare(plain, rival, norms)
-        x, problem = search.finish(), search.problem
+        problem = search.problem
+        x = problem.answer(search.state) if only_weight else search.finish()
     best = search.best._replace(misfit=norm(b - A.matvec(x)) / problem.b_unit)
     history[-1:] = [(best.misfit * problem.b_unit, norm(x))] if history else []
     shown = search.estimate(best) * problem.b_unit
