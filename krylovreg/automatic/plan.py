@@ -121,6 +121,7 @@ class Lattice(NamedTuple):
     rows: int  # of A
     probes: Probes
     is_seen: Callable[[], bool]  # whether A sees every point
+    is_tied: bool  # by linear constraints
 
 
 def priors(
@@ -140,7 +141,9 @@ def _smooth(lattice: Lattice) -> list[Prior]:
     # The slopes of a random walk are nearly white. Order 1.5 would let most of them pass for noise.
     orders = beliefs.ORDERS[lattice.is_stated and not probes.is_blind]
     # Slopes hardly show whether x dies out, so one end that is pinned to 0 would vouch for both.
-    kinds = (True,) if probes.pins_one_end else (True, False)
+    # Nor may that guess set a level which the caller's constraints are there to set.
+    loose = probes.pins_one_end or (probes.is_blind and lattice.is_tied)
+    kinds = (True,) if loose else (True, False)
     found: list[Prior] = [Smooth(lattice.waves(ends), k) for ends in kinds for k in orders]
     # If A sees slopes, they choose the prior. It must then not pull a faintly seen level to zero.
     raised = probes.is_blind and not probes.averages

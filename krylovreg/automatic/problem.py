@@ -337,7 +337,9 @@ class Problem:
         elif self.kind != "smooth" and not self.is_function and self.n:
             mixed = [self.reweighted] if self.reweighted else self._units()
         shown = self.unordered, self.A.shape[0], self.probes, self._sees_all
-        lattice = plan.Lattice(self.cosines, self.waves, self.on_grid, *shown)
+        lattice = plan.Lattice(
+            self.cosines, self.waves, self.on_grid, *shown, bool(self.constraints)
+        )
         found = plan.priors(self.kind, self.plain, mixed, penalized, lattice)
         return found if self.guess is None else found + plan.guided(found, self.guess, lattice)
 

@@ -298,3 +298,14 @@ def test_counts_from_a_negative_x_get_advice_that_helps():
     assert distance(kr.solve(A, b, counts=True, grid=age, bounds=(None, None)).x, free) < 1e-12
     held = kr.solve(A, b, counts=True, grid=age, bounds=(0, None)).x
     assert distance(held, x) < distance(free, x) / 2
+
+
+@pytest.mark.parametrize("n", [280, 800])
+@pytest.mark.parametrize("level", [0, 1])
+def test_heights_from_slopes_follow_their_known_ends_at_any_size(n, level):
+    t, one = np.linspace(0, 1, n), sparse.identity(n, format="csr")
+    A, x = one[1:] - one[:-1], level + np.sin(np.pi * t) + 0.3 * np.sin(5 * np.pi * t)
+    b = kr.problems.add_noise(A @ x, 0.3, seed=1)
+    result = kr.solve(A, b, grid=t, constraints=LinearConstraint(one[[0, -1]], level, level))
+    traverse = level + np.r_[0, np.cumsum(b - b.mean())]  # a surveyor spreads the misclosure
+    assert distance(result.x, x) < 1.2 * distance(traverse, x)

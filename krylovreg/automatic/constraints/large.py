@@ -11,6 +11,7 @@ takes turns between that and the prior, which is diagonal in its own basis.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -23,7 +24,7 @@ from krylovreg.automatic.engines.svd import Factored
 from krylovreg.automatic.engines.tikhonov import Diagonal, Factorized, Point, Tikhonov
 from krylovreg.automatic.engines.whitened import Whitened
 from krylovreg.automatic.noise.base import Noise
-from krylovreg.automatic.priors.base import Basis
+from krylovreg.automatic.priors.base import Basis, by_columns
 from krylovreg.automatic.priors.modulated import peaks
 from krylovreg.automatic.problem import Problem
 from krylovreg.core.adapter import Operator, adapt, identity, stack
@@ -97,10 +98,30 @@ class Projector:
         heavy, goal = 3 * problem.A.spectral, d - C @ centre
         self._rows = heavy * (C[:, own] + self._through_free(C))
         for _ in range(3 if len(C) else 1):
+            if len(C) and self._prior.order:
+                delta = delta + self._tilt(delta, heavy * goal)
             delta = self._minimize(base, np.append(self.target, heavy * goal), delta)
             x = centre + self._form.lift(delta, 0.0)
             goal = goal + d - C @ x
         return self._box.clip(x) if self._box else x
+
+    @cached_property
+    def _planes(self) -> tuple[Array, Array]:
+        """A constant and a ramp along each axis, and their images."""
+        shape = self._problem.shape
+        ramps = [t.ravel() / side - 0.5 for t, side in zip(np.indices(shape), shape, strict=True)]
+        X = np.column_stack([np.ones(self._problem.n), *ramps])
+        return X, by_columns(self._M.matvec)(X)
+
+    def _tilt(self, delta: Array, goal: Array) -> Array:
+        """Return the plane that best moves δ to the equalities, and changes the fit least.
+
+        A smooth prior leaves planes nearly free. If A hardly sees them either, as when it measures
+        slopes, the turns would bend x at the few points that are fixed, and not move the rest.
+        """
+        X, images = self._planes
+        wanted = np.append(np.zeros(len(images)), goal - self._rows @ delta)
+        return X @ np.linalg.lstsq(np.vstack([images, self._rows @ X]), wanted, rcond=1e-10)[0]
 
     def draw(self, centre: Array, start: Array) -> Array:
         """Project a draw from the posterior. A few turns are enough to show the spread."""
