@@ -1,6 +1,5 @@
 """Let the fit check the reading: rows in another order, and columns that do not belong in A."""
 
-import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -10,7 +9,7 @@ from scipy import sparse
 from krylovreg import Result
 from krylovreg.core.vectors import Array, norm
 from krylovreg.files.axes import trend
-from krylovreg.files.contents import Heading, Matrix
+from krylovreg.files.contents import Heading, Matrix, is_named_as_data
 from krylovreg.files.text.cells import warn
 from krylovreg.files.text.table import whole_columns
 
@@ -42,9 +41,9 @@ def check_fit(
             warn(doubt)
             return  # a fit that fails has no need of any column
         for heading in headings:
-            j, data = heading.place, re.fullmatch(r"x\d*", heading.name)
-            if data:
+            if is_named_as_data(heading.name):
                 continue
+            j = heading.place
             if _repeats_b(A, b, weights, j):
                 warn(
                     f"column {heading} of A's file is proportional to b, as error bars or a copy "

@@ -1,5 +1,6 @@
 """What the readers share: variables to choose from, errors, and checked sparse matrices."""
 
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,6 +27,11 @@ class Heading(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.number} ({self.name[:40]})" if self.name else str(self.number)
+
+
+def is_named_as_data(name: str) -> bool:
+    """Tell whether a column has a name by which the user says that it is no label."""
+    return bool(re.fullmatch(r"x\d*", name))
 
 
 class Found(NamedTuple):

@@ -1,13 +1,12 @@
 """Rows are matched by position. Say if the labels or axes in a problem's files disagree."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from krylovreg.files import axes
-from krylovreg.files.contents import Found
+from krylovreg.files.contents import Found, is_named_as_data
 from krylovreg.files.text import decoding, labels
 from krylovreg.solvers.labels import only_of_columns
 
@@ -59,7 +58,7 @@ def _names_warning(A: Found, own: list[labels.Column]) -> str | None:
 
 def _shared_axis_warning(A: Found, vector: Found) -> str | None:
     """Say so if a kernel was saved with the axis that the vector's file has too."""
-    if len(A.names) < _KERNEL or re.fullmatch(r"x\d*", A.names[0]):
+    if len(A.names) < _KERNEL or is_named_as_data(A.names[0]):
         return None
     first = A.table[:, 0]
     for axis in labels.coordinates(vector):

@@ -318,7 +318,7 @@ def _check_sorted(table: Array, block: layout.Block, header: list[str]) -> None:
     if series or ((coded or term) and not LABEL_NAME.match(first)):
         return
     block.settled.update(range(-n, count - n))
-    if re.fullmatch(r"x\d*", first):  # the user's word that they are data
+    if contents.is_named_as_data(first):
         return
     listed = ", ".join(repr(name[:40]) for name in names[: min(count, 8)])
     warn(
