@@ -52,8 +52,6 @@ ROUGH = 4.0
 LOCAL_FLOOR, LOCAL_ORDER = 0.1, 3
 #: On one axis, the logarithm of that height may be smooth, to these orders.
 LOG_ORDERS = 2, 3
-#: Before a first answer or a guess is multiplied by a factor, it gains this share of its top.
-LOG_FLOOR = 0.003
 #: Without a stated grid, it is weighed only if x fits this many coefficients. Fewer seldom tell it
 #: from a smooth x, and the search would double the time.
 LOG_FREEDOM = 8
@@ -61,6 +59,8 @@ LOG_FREEDOM = 8
 LOG_SHARE = 1 / 3
 #: The search takes so many waves for each coefficient that a first answer fits, and so many more.
 LOG_WAVES = 3, 20
+#: Before a first answer or a guess is multiplied by a factor, it gains this share of its top.
+LOG_FLOOR = 0.003
 #: Narrow peaks are weighed if the first answer rises to this many times its mean. They are made of
 #: waves of at least this many points, or are single points.
 PEAKED, PEAK_PERIODS = 10.0, (10, 4)

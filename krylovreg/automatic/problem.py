@@ -361,17 +361,22 @@ class Problem:
         own = weighting.unweighted(replace(self.system.A, products=0))
         if self.plan.svd:
             sigma = np.linalg.svd(rows.dense(own).astype(self.wide), compute_uv=False)
-            is_easy, sample = sigma[0] < beliefs.WELL_CONDITIONED * sigma[-1], self.dense
+            is_easy = sigma[0] < beliefs.WELL_CONDITIONED * sigma[-1]
         else:
             # Within 60 steps, LSQR finds any x again if the condition number is 10.
             x = probe(n, own.dtype)
             found = lsqr(own, own.matvec(x), stop=(), max_iter=60, progress=False)
             self.A.products += found.products + 1
             is_easy = norm(found.x - x) < 1e-4 * norm(x)
+        if not (is_easy and self.n):
+            return None
+        if self.plan.svd:
+            sample = self.dense
+        else:
             E = normal(np.random.default_rng([10, 1965]), (m, 8), self.A.dtype)
             sample = by_columns(self.A.rmatvec)(E).T
         lengths = np.linalg.norm(sample, axis=0)[self.penalized].astype(float)
-        return units.Units(lengths, 0.0) if is_easy and self.n else None
+        return units.Units(lengths, 0.0)
 
     def _sees_all(self) -> bool:
         if self.plan.svd or self.matrix is not None:
