@@ -108,3 +108,10 @@ def test_what_may_not_belong_in_a_is_named(tmp_path, text, words):
     (tmp_path / "A").write_text(text)
     with pytest.warns(UserWarning, match=words):
         reading.read(tmp_path / "A")
+
+
+@pytest.mark.parametrize(("pick", "first"), [(":y", 0.015), (":temp", 21.17)])
+def test_one_space_between_values_does_not_move_the_names_to_the_row_numbers(tmp_path, pick, first):
+    text = "       y  temp\n1  0.015 21.17\n2 -0.004 21.55\n3  0.120 21.02\n4  0.310 20.96\n"
+    with pytest.warns(UserWarning, match="one name short"):
+        assert read(tmp_path, text, pick)[0] == first

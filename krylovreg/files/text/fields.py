@@ -43,7 +43,10 @@ def headers(above: list[str], lines: list[str], delimiter: str | None) -> list[l
 
     if delimiter is None:  # tabs or wide gaps show the fields best
         for mark, gap in ("\t", "\t"), (None, "  +"):
-            sizes = [len(cells.split(part, None)) for part in re.split(gap, lines[0].strip())]
+            parts = re.split(gap, lines[0].strip())
+            sizes = [len(cells.split(part, None)) for part in parts]
+            if not mark and sum(sizes) == len(sizes) + 1 and any(map(_is_two_values, parts)):
+                continue  # R leaves one space before the widest value, and its row names no header
             if min(sizes) > 0 and max(sizes) > 1 < len(sizes) and (found := named(sizes, mark)):
                 return found
     groupings = _groupings(rows, [*_LABELS, *["ci"] * _has_milliseconds(lines[0], delimiter)])
@@ -56,6 +59,13 @@ def headers(above: list[str], lines: list[str], delimiter: str | None) -> list[l
         if len(set(labels)) == len(labels) and "n" not in map(_kind, labels) and len(sizes) > 2:
             found += named(sizes, delimiter, skip=1)
     return found
+
+
+def _is_two_values(part: str) -> bool:
+    """Tell whether these are two numbers, and not one with a space after its thousands."""
+    words = part.split()
+    spaced = re.fullmatch(r"[-+]?\d{1,3} \d{3}([.,]\d+)?", part)
+    return len(words) == 2 and all(map(cells.looks_numeric, words)) and not spaced
 
 
 def _has_milliseconds(line: str, delimiter: str | None) -> bool:
